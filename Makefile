@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+
+.PHONY: run test lint bench reproduce lock
+
+run: .venv/.run
+	$(BIN)/nlce run examples/square.toml
+
+test: lint
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+
+lint: .venv/.test
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.bench
+	set -e; for name in gradient exact memory accuracy sweep truncation ansatz device scaling; do \
+		$(BIN)/python benchmarks/$$name.py; done
+
+reproduce: .venv/.run
+	$(BIN)/python examples/reproduce.py
+
+lock:
+	$(PYTHON) -m venv --clear .venv
+	$(BIN)/python -m pip install --quiet --editable '.[dev,s3,slurm]'
+	sed -i.old '2,$$d' requirements.lock && rm requirements.lock.old
+	$(BIN)/python -m pip freeze --exclude-editable >> requirements.lock
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/.test: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) '.[dev,s3,slurm]'
+	touch $@ .venv/.run
+
+.venv/.bench: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) '.[bench]'
+	touch $@ .venv/.run
