@@ -1,0 +1,1 @@
+"""Lattices, and the finite clusters cut from them."""

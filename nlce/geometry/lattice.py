@@ -1,0 +1,112 @@
+"""Lattices with a unit cell."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from nlce.arrays import Reals
+
+Vector = tuple[float, ...]
+
+
+class Bond(NamedTuple):
+    """From site `start` of a cell to site `end` of the cell `offset` translations away."""
+
+    start: int
+    end: int
+    offset: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Cartesian translations and site positions, and a labelled path through the zone in k·a/π.
+
+    Without `bonds`, nearest neighbours are found by distance.
+    """
+
+    name: str
+    translations: tuple[Vector, ...]
+    basis: tuple[Vector, ...]
+    path: tuple[tuple[str, Vector], ...]
+    bonds: tuple[Bond, ...] = ()
+
+    @property
+    def dimension(self) -> int:
+        return len(self.translations)
+
+    @property
+    def cell_sites(self) -> int:
+        return len(self.basis)
+
+    @property
+    def fractional_basis(self) -> Reals:
+        """Site positions in units of the translations, less any part perpendicular to them."""
+        result: Reals = np.array(self.basis) @ np.linalg.pinv(np.array(self.translations))
+        return result
+
+    def neighbours(self, shell: int = 1) -> tuple[Bond, ...]:
+        """The bonds to first, second, … neighbours, each pair once."""
+        return self.bonds if shell == 1 and self.bonds else _shell(self, shell)
+
+    def path_points(self, count: int) -> Reals:
+        """About `count` evenly spaced momenta along the path, its corners included."""
+        corners = np.array([k for _, k in self.path], dtype=float)
+        lengths = np.diff(self.distance_along(corners))
+        steps = np.maximum(1, np.rint(count * lengths / lengths.sum()).astype(int))
+        legs = [
+            np.linspace(a, b, n, endpoint=False)
+            for a, b, n in zip(corners, corners[1:], steps, strict=False)
+        ]
+        return np.concatenate([*legs, corners[-1:]])
+
+    def distance_along(self, k_over_pi: Reals) -> Reals:
+        """Cartesian arc length, over π, along a sequence of momenta."""
+        cartesian = k_over_pi @ np.linalg.pinv(np.array(self.translations)).T
+        return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(cartesian, axis=0), axis=1))])
+
+    def zone_grid(self) -> Reals:
+        """The fixed momenta on which errors are judged, whatever the user asks to see."""
+        count = {1: 96, 2: 24, 3: 12}[self.dimension]
+        axis = np.arange(count) * 2 / count
+        return np.array(list(itertools.product(axis, repeat=self.dimension)))
+
+
+@cache
+def _shell(lattice: Lattice, shell: int) -> tuple[Bond, ...]:
+    translations, basis = np.array(lattice.translations), np.array(lattice.basis)
+    by_length: dict[float, list[Bond]] = {}
+    for offset in itertools.product(range(-shell - 1, shell + 2), repeat=lattice.dimension):
+        for start, end in itertools.combinations_with_replacement(range(len(basis)), 2):
+            if start < end or offset > (0,) * lattice.dimension:
+                step = np.array(offset) @ translations + basis[end] - basis[start]
+                length = round(float(np.linalg.norm(step)), 3)
+                by_length.setdefault(length, []).append(Bond(start, end, offset))
+    return tuple(sorted(by_length[sorted(by_length)[shell - 1]]))
+
+
+_G1, _G2, _G3 = ("Γ", (0.0,)), ("Γ", (0.0, 0.0)), ("Γ", (0.0, 0.0, 0.0))
+AXIS_PATHS: dict[int, tuple[tuple[str, Vector], ...]] = {
+    1: (_G1, ("X", (1,))),
+    2: (_G2, ("X", (1, 0)), ("M", (1, 1)), _G2),
+    3: (_G3, ("X", (1, 0, 0)), ("M", (1, 1, 0)), _G3, ("R", (1, 1, 1))),
+}
+_HEIGHT = math.sqrt(3) / 2
+_HEXAGONAL = ((1.0, 0.0), (-0.5, _HEIGHT))
+_HEXAGONAL_PATH = (_G2, ("M", (1, 0)), ("K", (2 / 3, 2 / 3)), _G2)
+
+LATTICES = {
+    lattice.name: lattice
+    for lattice in (
+        Lattice("chain", ((1,),), ((0,),), AXIS_PATHS[1]),
+        Lattice("ladder", ((1, 0),), ((0, 0), (0, 1)), AXIS_PATHS[1]),
+        Lattice("square", ((1, 0), (0, 1)), ((0, 0),), AXIS_PATHS[2]),
+        Lattice("triangular", _HEXAGONAL, ((0, 0),), _HEXAGONAL_PATH),
+        Lattice("honeycomb", _HEXAGONAL, ((0, 0), (0, 2 * _HEIGHT / 3)), _HEXAGONAL_PATH),
+        Lattice("kagome", _HEXAGONAL, ((0, 0), (0.5, 0), (0.25, _HEIGHT / 2)), _HEXAGONAL_PATH),
+        Lattice("cubic", ((1, 0, 0), (0, 1, 0), (0, 0, 1)), ((0, 0, 0),), AXIS_PATHS[3]),
+    )
+}

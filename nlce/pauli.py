@@ -1,0 +1,140 @@
+"""Pauli words and their real linear combinations. Site i is bit i of a basis state's index."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from nlce.arrays import Array, Integers, Reals
+
+
+class Pauli(NamedTuple):
+    """One letter X, Y or Z on each of some sites, which ascend."""
+
+    letters: str
+    sites: tuple[int, ...]
+
+    @classmethod
+    def on(cls, letters: str, sites: Iterable[int]) -> Self:
+        """The word with these letters on these sites, given in any order."""
+        pairs = sorted(zip(sites, letters, strict=True))
+        return cls("".join(letter for _, letter in pairs), tuple(site for site, _ in pairs))
+
+    @property
+    def flips(self) -> int:
+        """Mask of the sites with X or Y."""
+        return sum(1 << s for s, a in zip(self.sites, self.letters, strict=True) if a != "Z")
+
+    @property
+    def signs(self) -> int:
+        """Mask of the sites with Y or Z."""
+        return sum(1 << s for s, a in zip(self.sites, self.letters, strict=True) if a != "X")
+
+    @property
+    def phase(self) -> complex:
+        """⟨x|P|x ^ flips⟩ = phase · (-1)^popcount(x & signs)."""
+        return (1, -1j, -1, 1j)[self.letters.count("Y") % 4]
+
+    @property
+    def keeps_parity(self) -> bool:
+        """Whether the word commutes with ΠZ."""
+        return self.flips.bit_count() % 2 == 0
+
+    def moved(self, permutation: Sequence[int]) -> "Pauli":
+        """The word with site i taken to permutation[i]."""
+        return Pauli.on(self.letters, (permutation[site] for site in self.sites))
+
+    def commutes(self, other: "Pauli") -> bool:
+        return ((self.flips & other.signs) ^ (self.signs & other.flips)).bit_count() % 2 == 0
+
+    def elements(self, rows: Integers) -> Array:
+        """⟨x|P|x ^ flips⟩ for each x in rows."""
+        return self.phase * bit_signs(rows, self.signs)
+
+    def apply(self, states: Array) -> Array:
+        """P|state⟩ along the last axis."""
+        rows = np.arange(states.shape[-1])
+        result: Array = self.elements(rows) * states[..., rows ^ self.flips]
+        return result
+
+
+@dataclass(frozen=True)
+class Hamiltonian:
+    """Σ coefficient · word on numbered sites. Terms are sorted, distinct and non-zero."""
+
+    sites: int
+    terms: tuple[tuple[Pauli, float], ...]
+
+    @classmethod
+    def from_terms(cls, sites: int, terms: Iterable[tuple[Pauli, float]]) -> Self:
+        summed: dict[Pauli, float] = {}
+        for word, coefficient in terms:
+            summed[word] = summed.get(word, 0.0) + coefficient
+        return cls(sites, tuple(sorted(term for term in summed.items() if term[1] != 0)))
+
+    @cached_property
+    def keeps_parity(self) -> bool:
+        return all(word.keeps_parity for word, _ in self.terms)
+
+    @cached_property
+    def is_real(self) -> bool:
+        return all(word.phase.imag == 0 for word, _ in self.terms)
+
+    @cached_property
+    def is_isotropic(self) -> bool:
+        """Whether it is a sum of XX + YY + ZZ, and so conserves the total spin."""
+        terms = dict(self.terms)
+        return all(
+            word.letters in ("XX", "YY", "ZZ") and terms.get(Pauli(letters, word.sites)) == value
+            for word, value in self.terms
+            for letters in ("XX", "YY", "ZZ")
+        )
+
+    def squared(self) -> "Hamiltonian":
+        """H², with the identity as the empty word. Terms that anticommute cancel."""
+        products = []
+        for (a, x), (b, y) in itertools.product(self.terms, repeat=2):
+            if a.commutes(b):
+                flips, signs = a.flips ^ b.flips, a.signs ^ b.signs
+                sites = [s for s in range(self.sites) if (flips | signs) >> s & 1]
+                letters = "".join(" XZY"[(flips >> s & 1) + 2 * (signs >> s & 1)] for s in sites)
+                word = Pauli(letters, tuple(sites))
+                sign = a.phase * b.phase / word.phase * (-1) ** (a.flips & b.signs).bit_count()
+                products.append((word, sign.real * x * y))
+        return Hamiltonian.from_terms(self.sites, products)
+
+    @property
+    def norm_bound(self) -> float:
+        """No eigenvalue is larger in magnitude."""
+        return sum(abs(coefficient) for _, coefficient in self.terms)
+
+    @property
+    def scale(self) -> float:
+        """The largest coefficient: the unit in which thresholds on energies are set."""
+        return max((abs(coefficient) for _, coefficient in self.terms), default=1.0)
+
+    def moved(self, permutation: Sequence[int]) -> "Hamiltonian":
+        moved = ((word.moved(permutation), coefficient) for word, coefficient in self.terms)
+        return Hamiltonian.from_terms(self.sites, moved)
+
+
+def bit_signs(states: Integers, mask: int) -> Reals:
+    """(-1)^popcount(state & mask)."""
+    result: Reals = 1.0 - 2.0 * (np.bitwise_count(states & mask) & 1)
+    return result
+
+
+def permuted_states(permutation: Sequence[int]) -> Integers:
+    """Where each basis state goes when site i is taken to permutation[i]."""
+    images = np.zeros(1, dtype=np.int32)
+    for target in permutation:
+        images = np.concatenate([images, images | (1 << target)])
+    return images
+
+
+def bare_states(sites: int) -> list[int]:
+    """Indices of Φ0 = |0…0⟩ and of Φi = Xi Φ0."""
+    return [0] + [1 << site for site in range(sites)]

@@ -1,0 +1,1 @@
+"""From clusters' states to the thermodynamic limit."""

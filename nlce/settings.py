@@ -1,0 +1,219 @@
+"""The [model] table."""
+
+import itertools
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from nlce.geometry.lattice import AXIS_PATHS, LATTICES, Bond, Lattice
+from nlce.model import Model
+from nlce.tables import Coupling, Integer, Number, Table, number, refusal, suggestion
+
+_NAME = r"[A-Za-z][A-Za-z0-9_]{0,31}"
+_SCALED = re.compile(rf"([-+]?)\s*(?:([0-9.]+(?:[eE][-+]?\d+)?)\s*\*\s*)?({_NAME})")
+
+
+def _letters(value: Any) -> str:
+    if not isinstance(value, str) or not re.fullmatch("[XYZ]{1,2}", value.upper()):
+        raise ValueError(f"a term is one or two of the letters X, Y and Z, not {value!r}")
+    return value.upper()
+
+
+def _strength(value: Any) -> float | str:
+    named = isinstance(value, str) and _SCALED.fullmatch(value.strip())
+    return value.strip() if named else number(value)
+
+
+def _short_form(terms: Mapping[str, Any]) -> dict[str, Any]:
+    result = {_letters(letters): value for letters, value in terms.items()}
+    if len(result) < len(terms):
+        raise ValueError("a term is given twice")
+    return result
+
+
+Offset = tuple[Annotated[Integer, Field(ge=-8, le=8)], ...]
+Site = Annotated[Integer, Field(ge=0)]
+
+
+class BondSettings(Table):
+    sites: tuple[Site, Site] = (0, 0)
+    """The bond's start and end, numbered within the cell from 0."""
+    offset: Offset
+    """How many translations the end's cell lies from the start's."""
+
+
+class CellSettings(Table):
+    translations: tuple[tuple[Number, ...], ...] = Field(min_length=1, max_length=3)
+    """The primitive translations, as Cartesian vectors."""
+    sites: tuple[tuple[Number, ...], ...] = Field(min_length=1, max_length=24)
+    """The Cartesian position of each site in the cell."""
+    bonds: tuple[BondSettings, ...] = ()
+    """The nearest-neighbour bonds. Left out, they are found by distance."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len({len(vector) for vector in self.translations + self.sites}) > 1:
+            raise refusal("sites", "all translations and sites need the same number of components")
+        if np.linalg.matrix_rank(np.array(self.translations)) < len(self.translations):
+            raise refusal("translations", "the vectors must be linearly independent")
+        if len(set(self.sites)) < len(self.sites):
+            raise refusal("sites", "two sites lie at the same position")
+        lattice, seen = self.build(), set()
+        for bond in lattice.bonds:
+            _check_bond("bonds", lattice, bond)
+            if bond in seen:
+                raise refusal("bonds", f"the bond {bond} is given twice")
+            seen |= {bond, Bond(bond.end, bond.start, tuple(-x for x in bond.offset))}
+        return self
+
+    def build(self) -> Lattice:
+        bonds = tuple(Bond(*bond.sites, bond.offset) for bond in self.bonds)
+        path = AXIS_PATHS[len(self.translations)]
+        return Lattice("custom", self.translations, self.sites, path, bonds)
+
+
+def _check_bond(key: str, lattice: Lattice, bond: Bond) -> None:
+    if len(bond.offset) != lattice.dimension:
+        raise refusal(key, f"an offset needs {lattice.dimension} numbers, one per translation")
+    if max(bond.start, bond.end) >= lattice.cell_sites:
+        raise refusal(key, f"the cell's sites are numbered from 0 to {lattice.cell_sites - 1}")
+    if bond.start == bond.end and not any(bond.offset):
+        raise refusal(key, "a bond cannot join a site to itself")
+
+
+class TermSettings(Table):
+    pauli: Annotated[str, BeforeValidator(_letters)]
+    """One letter for a field, or two for a bond; the first acts at the bond's start."""
+    strength: Annotated[float | str, BeforeValidator(_strength)]
+    """A number, or a name from `couplings` with a sign or factor: "J2", "-J2", "0.5*J2"."""
+    neighbour: Integer = Field(1, ge=1, le=6)
+    """Which neighbours a bond term joins: 1 for nearest, 2 for next-nearest."""
+    sites: tuple[Site, ...] | None = None
+    """Limits the term to one site of the cell, or to the bond between two."""
+    offset: Offset | None = None
+    """Limits the term to the one bond whose end lies this many translations away."""
+
+    @property
+    def coupling(self) -> str | None:
+        match = isinstance(self.strength, str) and _SCALED.fullmatch(self.strength)
+        return match[3] if match else None
+
+    def value(self, couplings: Mapping[str, float]) -> float:
+        if isinstance(self.strength, str) and (match := _SCALED.fullmatch(self.strength)):
+            return float(match[1] + (match[2] or "1")) * couplings[match[3]]
+        return float(self.strength)
+
+    def places(self, lattice: Lattice) -> tuple[Any, ...]:
+        """The sites or bonds of one cell on which the term acts."""
+        if self.sites is not None and len(self.sites) != len(self.pauli):
+            raise refusal("terms", f"{self.pauli} needs {len(self.pauli)} sites")
+        if len(self.pauli) == 1:
+            if self.offset is not None or self.neighbour != 1:
+                raise refusal("terms", f"{self.pauli} acts on one site: no offset or neighbour")
+            if self.sites and self.sites[0] >= lattice.cell_sites:
+                raise refusal("terms", f"the cell has no site {self.sites[0]}")
+            return self.sites or tuple(range(lattice.cell_sites))
+        if self.sites is None and self.offset is None:
+            return lattice.neighbours(self.neighbour)
+        if self.neighbour != 1 or (self.sites is None and lattice.cell_sites > 1):
+            raise refusal("terms", "give a bond term either neighbour, or sites and offset")
+        start, end = self.sites or (0, 0)
+        bond = Bond(start, end, (0,) * lattice.dimension if self.offset is None else self.offset)
+        _check_bond("terms", lattice, bond)
+        return (bond,)
+
+
+def _form(value: Any) -> str:
+    return "<table>" if isinstance(value, Mapping | Table) else "<plain>"
+
+
+LatticeName = Literal["chain", "ladder", "square", "triangular", "honeycomb", "kagome", "cubic"]
+_NAMED = {
+    "tfim": {"Z": "-h", "XX": "-J", "X": "-hl"},
+    "heisenberg": {"Z": "-h", "XX": "J", "YY": "J", "ZZ": "J", "X": "-hl"},
+}
+
+
+class ModelSettings(Table):
+    name: Literal["tfim", "heisenberg"] | None = None
+    """The model "tfim" is H = -h ΣZ - J ΣXX - hl ΣX, and is meant when there are no `terms`.
+    "heisenberg" has J Σ(XX + YY + ZZ) on the bonds."""
+    lattice: Annotated[
+        Annotated[LatticeName, Tag("<plain>")] | Annotated[CellSettings, Tag("<table>")],
+        Discriminator(_form),
+    ]
+    """A lattice by name, or a table with a unit cell of your own."""
+    h: Coupling | None = None
+    """The transverse field. Left out, 1 for "tfim" and 0 for "heisenberg"."""
+    J: Coupling | None = None
+    """The exchange. "tfim" needs it; for "heisenberg" it is 1 when left out."""
+    hl: Coupling | None = None
+    """The longitudinal field. Left out, 0."""
+    terms: (
+        Annotated[
+            Annotated[dict[str, Coupling], BeforeValidator(_short_form), Tag("<table>")]
+            | Annotated[tuple[TermSettings, ...], Tag("<plain>")],
+            Discriminator(_form),
+        ]
+        | None
+    ) = None
+    """In place of `name`: Pauli letters with their coefficients, or a list of term tables."""
+    couplings: dict[str, Coupling] = {}
+    """The named couplings that a list of terms refers to."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.terms is None and self.name != "heisenberg" and self.J is None:
+            raise refusal("J", "this key is required, unless the model is given by terms")
+        for key in ("name", "h", "J", "hl"):
+            if self.terms is not None and getattr(self, key) is not None:
+                raise refusal(key, "cannot stand beside terms; name couplings in model.couplings")
+        used = {term.coupling for term in self._terms() if isinstance(self.terms, tuple)}
+        for name in used - {None, *self.couplings}:
+            hint = f"; {suggestion(str(name), self.couplings)}" if self.couplings else ""
+            raise refusal("terms", f"{name} is not in model.couplings{hint}")
+        for name in self.couplings.keys() - used:
+            raise refusal(f"couplings.{name}", "no term uses this coupling")
+        if not self._terms():
+            raise refusal("terms", "the model needs at least one term")
+        self.build({name: values[0] for name, values in self.sweeps().items()})
+        return self
+
+    def sweeps(self) -> dict[str, tuple[float, ...]]:
+        """The values of each coupling."""
+        if self.terms is not None:
+            return self.terms if isinstance(self.terms, dict) else self.couplings
+        field = 0.0 if self.name == "heisenberg" else 1.0
+        return {"h": self.h or (field,), "J": self.J or (1.0,), "hl": self.hl or (0.0,)}
+
+    def points(self) -> list[dict[str, float]]:
+        sweeps = self.sweeps()
+        return [dict(zip(sweeps, row, strict=True)) for row in itertools.product(*sweeps.values())]
+
+    @property
+    def geometry(self) -> Lattice:
+        return LATTICES[self.lattice] if isinstance(self.lattice, str) else self.lattice.build()
+
+    def _terms(self) -> tuple[TermSettings, ...]:
+        if isinstance(self.terms, tuple):
+            return self.terms
+        named = _NAMED[self.name or "tfim"] if self.terms is None else {p: p for p in self.terms}
+        return tuple(TermSettings.model_construct(pauli=p, strength=s) for p, s in named.items())
+
+    def build(self, couplings: Mapping[str, float]) -> Model:
+        """The model at one coupling point."""
+        lattice = self.geometry
+        terms = [
+            (term.pauli, place, term.value(couplings))
+            for term in self._terms()
+            for place in term.places(lattice)
+            if term.value(couplings)
+        ]
+        return Model(
+            lattice,
+            tuple(term for term in terms if len(term[0]) == 1),
+            tuple(term for term in terms if len(term[0]) == 2),
+        )

@@ -1,0 +1,125 @@
+"""What all tables of a campaign file share: forgiving spelling, strict meaning, and sweeps."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic_core import PydanticCustomError
+
+MAX_POINTS = 10_000
+
+
+def refusal(key: str, message: str) -> PydanticCustomError:
+    """A validation error about one key of the table that is being checked."""
+    return PydanticCustomError("key", "{message}", {"message": message, "key": key})
+
+
+def suggestion(typed: str, valid: Iterable[str]) -> str:
+    """The nearest valid name, or all of them if none is near."""
+    names = {name.lower(): name for name in valid}
+    if near := difflib.get_close_matches(typed.lower(), names, n=1, cutoff=0.5):
+        return f"did you mean {names[near[0]]}?"
+    return "the choices are " + ", ".join(names.values())
+
+
+def with_known_keys(table: Mapping[str, Any], valid: Iterable[str]) -> dict[str, Any]:
+    """The table with its keys in their proper case."""
+    names = {name.lower(): name for name in valid}
+    result = {}
+    for typed, value in table.items():
+        key = names.get(str(typed).lower())
+        if key is None:
+            raise refusal(typed, f"unknown key; {suggestion(str(typed), names.values())}")
+        if key in result:
+            raise refusal(typed, f"{key} is given twice")
+        result[key] = value
+    return result
+
+
+def number(value: Any) -> float:
+    """A finite number, also one typed in quotes."""
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+−]?\d*,\d+\s*", value):
+        raise ValueError(f"{value!r} has a decimal comma; write a point")
+    try:
+        result = float(value.replace("−", "-") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        result = None
+    if result is None or isinstance(value, bool):
+        raise ValueError(f"expected a number, not {value!r}")
+    if not math.isfinite(result):
+        raise ValueError(f"expected a finite number, not {value!r}")
+    return result + 0.0  # -0.0 would hash apart from 0.0
+
+
+def integer(value: Any) -> int:
+    """A whole number, also one typed as 12.0, 1e6 or "12"."""
+    if isinstance(value, int) and not isinstance(value, bool):
+        return value
+    if not (result := number(value)).is_integer():
+        raise ValueError(f"expected a whole number, not {value!r}")
+    return int(result)
+
+
+def sweep_values(value: Any) -> list[Any]:
+    """The values of a scalar, a list or a range."""
+    if isinstance(value, Mapping):
+        bounds = with_known_keys(value, ("start", "stop", "num"))
+        if len(bounds) < 3:
+            raise ValueError("a range needs start, stop and num")
+        if not 1 <= (count := integer(bounds["num"])) <= MAX_POINTS:
+            raise ValueError(f"num must be between 1 and {MAX_POINTS:,}, not {count}")
+        points = np.linspace(number(bounds["start"]), number(bounds["stop"]), count)
+        digits = 11 - math.floor(math.log10(np.abs(points).max() or 1))
+        return [round(float(x), digits) for x in points]
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    values = list(value) if isinstance(value, list | tuple | range) else [value]
+    if not 1 <= len(values) <= MAX_POINTS:
+        raise ValueError(f"a list must hold 1 to {MAX_POINTS:,} values, not {len(values):,}")
+    return values
+
+
+def _couplings(value: Any) -> tuple[float, ...]:
+    values = tuple(number(x) for x in sweep_values(value))
+    if len(set(values)) < len(values):
+        raise ValueError("the sweep holds a value twice; a decimal comma does that")
+    if any(x and not 1e-12 <= abs(x) <= 1e12 for x in values):
+        raise ValueError("a coupling must be 0, or between 1e-12 and 1e12 in magnitude")
+    return values
+
+
+Number = Annotated[float, BeforeValidator(number)]
+Integer = Annotated[int, BeforeValidator(integer)]
+Coupling = Annotated[tuple[float, ...], BeforeValidator(_couplings)]
+
+
+def choices(annotation: Any) -> list[str]:
+    """The words that a field's type allows."""
+    if get_origin(annotation) is Literal:
+        return [word for word in get_args(annotation) if isinstance(word, str)]
+    return [word for part in get_args(annotation) for word in choices(part)]
+
+
+class Table(BaseModel):
+    """Keys and fixed words may be typed in any case. An unknown key is an error."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelling(cls, table: Any) -> Any:
+        if not isinstance(table, Mapping):
+            raise ValueError(f"expected a table of keys and values, not {table!r}")
+        table = with_known_keys(table, cls.model_fields)
+        for key, value in table.items():
+            words = {word.lower(): word for word in choices(cls.model_fields[key].annotation)}
+            if words and isinstance(value, str):
+                if value.strip().lower() not in words:
+                    hint = suggestion(value, words.values())
+                    raise refusal(key, f"{value!r} is not a valid value; {hint}")
+                table[key] = words[value.strip().lower()]
+        return table
