@@ -1,0 +1,1 @@
+"""Circuits: ansätze, simulators, training, and measurement on a device."""

@@ -1,0 +1,1 @@
+"""Measuring circuits on a device, through Qiskit Runtime. Only `runtime` and `transpile` need Qiskit."""

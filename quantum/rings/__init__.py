@@ -1,0 +1,1 @@
+"""Excitations of periodic clusters: Wannier states and the tangent space."""

@@ -1,0 +1,141 @@
+"""The [solver] and [device] tables."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from nlce.tables import Integer, Number, Table, integer, refusal
+
+MAX_LAYERS = 1000
+
+
+def _layers(value: Any) -> int | str:
+    text = re.sub(r"[\s*]", "", value).upper() if isinstance(value, str) else ""
+    if re.fullmatch(r"([1-9]\d?)?N(/[1-9])?([+-]\d{1,2})?", text):
+        return text
+    try:
+        if 1 <= integer(value) <= MAX_LAYERS:
+            return integer(value)
+    except ValueError:
+        pass
+    raise ValueError(
+        f'expected "N/2", "N", "2N", "N/2+2" or a number from 1 to {MAX_LAYERS}, not {value!r}'
+    )
+
+
+Layers = Annotated[int | str, BeforeValidator(_layers)]
+
+
+def layer_count(layers: int | str, sites: int) -> int:
+    """The number of layers on a cluster: rounded up, and one at least."""
+    if isinstance(layers, int):
+        return layers
+    factor, divisor, extra = re.findall(r"(\d*)N/?(\d?)(.*)", layers)[0]
+    return max(1, -(-int(factor or 1) * sites // int(divisor or 1)) + int(extra or 0))
+
+
+class SolverSettings(Table):
+    method: Literal["vqe", "ed", "adiabatic"] = "vqe"
+    """Trained circuits, exact diagonalization, or circuits with the angles of a Trotterised ramp."""
+    ansatz: Literal["hva", "phva", "qca"] = "hva"
+    """One gate per term and layer; the same with periodic bonds added; or the perturbative one."""
+    layers: Layers = "N/2"
+    """Depth on a cluster of N sites: "N/2" (rounded up), "N", "2N", "N/2+2", or a number."""
+    cost: Literal["trace", "variance", "trace-1qp", "variance-1qp", "energy"] = "trace"
+    """What is minimised. The "-1qp" costs train the ground state apart; "energy" trains only it."""
+    tolerance: Number | None = Field(None, ge=1e-9)
+    """Deepen circuits until the solver's error in omega (with "energy", per site) is below this."""
+    exact_up_to: Integer = Field(0, ge=0)
+    """Clusters of at most this many sites are solved exactly, and stay off the device."""
+    seed: Integer = Field(0, ge=0, lt=2**63)
+    """Seeds the starting angles, simulated shots and resampling."""
+    optimiser: Literal["bfgs", "cg", "trust-region"] = "bfgs"
+    """Self-scaled BFGS, or the papers' conjugate gradient and trust region."""
+    start: Literal["auto", "cluster", "ramp", "zero"] = "auto"
+    """First angles: from the next coupling, a smaller cluster, a ramp, or near zero."""
+    max_iterations: Integer = Field(4000, ge=0, le=10**7)
+    """The limit on each optimisation, which normally ends earlier because it stalls."""
+    restarts: Integer = Field(2, ge=0, le=100)
+    """How often a run that ends with a large residual variance starts again from elsewhere."""
+    order: Integer = Field(3, ge=1, le=8)
+    """For "qca": take the generators up to this order of perturbation theory."""
+    generators: Integer | None = Field(None, ge=1, le=1000)
+    """For "qca", in place of `order`: take this many generators, adding one at a time."""
+    hierarchy: Literal["pertQCA", "revQCA", "2-locQCA", "locQCA"] = "pertQCA"
+    """For "qca": which generators come first."""
+    gate_order: Literal["parent", "priority"] = "parent"
+    """For "qca": whether gates act in the order of the parent ansatz or of the hierarchy."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.method == "adiabatic" and self.ansatz == "qca":
+            raise refusal("ansatz", '"qca" has no adiabatic ramp; use "hva", or method = "vqe"')
+        return self
+
+    @property
+    def excited(self) -> bool:
+        return self.cost != "energy"
+
+    @property
+    def two_unitaries(self) -> bool:
+        return self.cost.endswith("-1qp") and self.method == "vqe"
+
+    def identity(self) -> dict[str, Any]:
+        """The settings on which a trained circuit depends."""
+        shape = ["layers"]
+        if self.ansatz == "qca":
+            shape = ["generators" if self.generators else "order", "hierarchy", "gate_order"]
+        training = ["seed", "optimiser", "start", "max_iterations", "restarts"]
+        keys = ["method", "ansatz", "cost", *shape, *(training if self.method == "vqe" else [])]
+        return {key: getattr(self, key) for key in keys}
+
+
+def _backend(value: Any) -> str:
+    name = value.strip().lower() if isinstance(value, str) else ""
+    if not re.fullmatch(r"aer|(fake|ibm)_[a-z0-9_]{1,40}", name):
+        raise ValueError(f'expected "aer", "fake_<device>" or "ibm_<device>", not {value!r}')
+    return name
+
+
+class DeviceSettings(Table):
+    backend: Annotated[str, BeforeValidator(_backend)]
+    """Where circuits run: "aer" (shots, no noise), "fake_*" (a device's calibration) or "ibm_*"."""
+    mode: Literal["session", "batch", "job"] = "session"
+    """Qiskit Runtime's execution mode. IBM's Open plan has no sessions."""
+    train: Literal["simulator", "device"] = "simulator"
+    """Whether training goes on on the device, from the simulator's angles."""
+    shots: Integer = Field(1_000_000, ge=1, le=10**11)
+    """The whole budget for one point. Stored shots count toward it."""
+    max_tasks: Integer = Field(2, ge=1, le=1000)
+    """How many tasks may use the device at once."""
+    readout_correction: bool = True
+    """Undo each qubit's readout error. Changing this needs no new shots."""
+    zne: bool = False
+    """Extrapolate to zero noise from circuits whose two-qubit gates are tripled."""
+    twirling: bool = False
+    """Runtime's Pauli twirling of gates and measurements."""
+    dynamical_decoupling: bool = False
+    """Runtime's dynamical decoupling of idle qubits."""
+    train_share: Number = Field(0.3, gt=0, lt=1)
+    """With train = "device": the part of `shots` that training spends."""
+    train_steps: Integer = Field(10, ge=1, le=10_000)
+    """With train = "device": the number of optimiser steps."""
+    remeasure: bool = False
+    """Spend `shots` afresh on every run, and keep the earlier measurements."""
+    account: str | None = Field(None, max_length=64)
+    """The name of a saved Qiskit account. Left out, Qiskit's environment or default account."""
+    timeout: Number = Field(86_400, gt=0)
+    """Seconds to wait for one job. A later run picks the job up again."""
+
+    @property
+    def is_local(self) -> bool:
+        return not self.backend.startswith("ibm_")
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.backend != "aer"
+
+    def identity(self) -> dict[str, Any]:
+        """The settings on which counts depend."""
+        return self.model_dump(include={"backend", "zne", "twirling", "dynamical_decoupling"})

@@ -1,0 +1,1 @@
+"""Costs, optimisers, and the VQE cluster solver made from them."""

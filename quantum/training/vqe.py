@@ -1,0 +1,211 @@
+"""VQE as a cluster solver."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from nlce import fermions
+from nlce.arrays import Reals
+from nlce.geometry.cluster import Cluster
+from nlce.record import Record, solution_record
+from quantum.ansatz.hva import hva, ramp
+from quantum.ansatz.qca import Hierarchy, hierarchy
+from quantum.circuit import Circuit
+from quantum.settings import SolverSettings, layer_count
+from quantum.training.optimisers import Point
+from quantum.training.starts import Trained, carried, noise, ramp_start
+from quantum.training.targets import MajoranaTarget, StateTarget
+from quantum.training.trainer import Goal, Progress, Trainer, goal
+
+# The ground state only has to bring the angles near; the subspace stage does the rest.
+_GROUND_STEPS = 50
+_KEPT_MEMORY = 400
+
+
+@dataclass(frozen=True)
+class Vqe:
+    """One cluster's circuit. Each `rung` is half as deep again as the last, or one order more."""
+
+    cluster: Cluster
+    settings: SolverSettings
+    rung: int = 0
+
+    @property
+    def layers(self) -> int:
+        layers = layer_count(self.settings.layers, self.cluster.sites)
+        return math.ceil(layers * 1.5**self.rung) if layers > 1 else 2**self.rung
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        settings = self.settings
+        count = settings.generators and math.ceil(settings.generators * 1.5**self.rung)
+        sizes = {"order": settings.order + self.rung, "count": count}
+        return hierarchy(self.cluster.hamiltonian, settings, **sizes)
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        if self.settings.ansatz == "qca":
+            return self.hierarchy.circuit()
+        return hva(self.cluster, self.layers, wrapped=self.settings.ansatz == "phva")
+
+    @property
+    def is_free(self) -> bool:
+        """Whether the Majorana form applies."""
+        return self.settings.ansatz == "hva" and fermions.is_free(self.cluster.hamiltonian)
+
+    @property
+    def two_unitaries(self) -> bool:
+        return self.settings.two_unitaries and not self.is_free
+
+    def trained(self, record: Record) -> Trained:
+        angles = record.arrays["angles"]
+        ground, memory = record.arrays.get("ground_angles", angles), record.arrays.get("curvature")
+        return Trained(self.cluster, self.circuit, angles, ground, memory, record.facts["crowded"])
+
+    def solve(self, parents: list[Trained], progress: Progress) -> Record:
+        """`parents` are warm starts, the nearest first."""
+        run = _Run(self, parents, progress)
+        ground, point, trapped = run.train()
+        solution, crowded = run.target.solution(
+            ground, point.angles if self.settings.excited else None
+        )
+        if crowded and self.rung and not run.variance and self.settings.method == "vqe":
+            # The trace would drift on to the lowest levels, which are not the band.
+            run.variance = True
+            ground, point, trapped = run.train()
+            solution = run.target.solution(ground, point.angles if self.settings.excited else None)[
+                0
+            ]
+        arrays = {"angles": point.angles}
+        if self.two_unitaries:
+            arrays["ground_angles"] = ground
+        if point.memory.ndim == 2 and len(point.memory) <= _KEPT_MEMORY:
+            arrays["curvature"] = point.memory
+        facts = {
+            "layers": self.circuit.layers,
+            "angles": self.circuit.size,
+            "two_qubit_gates": self.circuit.two_qubit_gates,
+            "residual": run.goal().cost.residual(point.angles),
+            "trapped": trapped,
+            "crowded": crowded or run.crowded,
+            "seed": self.settings.seed,
+        }
+        return solution_record(solution) | run.trainer.record() | Record(arrays, facts)
+
+
+class _Run:
+    def __init__(self, vqe: Vqe, parents: list[Trained], progress: Progress) -> None:
+        self._vqe, self._parents, self._settings = vqe, parents, vqe.settings
+        self._hamiltonian, self._progress = vqe.cluster.hamiltonian, progress
+        self.trainer = Trainer(vqe.settings, progress)
+        self.crowded = bool(vqe.rung and parents and parents[0].crowded)
+        self.variance = vqe.settings.cost.startswith("variance") or self.crowded
+        self.target: StateTarget | MajoranaTarget = (
+            MajoranaTarget(vqe.circuit, self._hamiltonian)
+            if vqe.is_free
+            else StateTarget(vqe.circuit, self._hamiltonian, progress.cores)
+        )
+
+    def goal(self, *, ground_only: bool = False) -> Goal:
+        excited = self._settings.excited and not ground_only
+        variance = self.variance and excited
+        ground = not (excited and self._vqe.two_unitaries)
+        cost = self.target.cost(ground=ground, excited=excited, variance=variance)
+        floor = max(1e-14, 1e-8 / 100**self._vqe.rung * self._settings.excited)
+        return goal(cost, self._hamiltonian.scale, variance=variance, floor=floor)
+
+    def train(self) -> tuple[Reals, Point, bool]:
+        """The ground state's angles, the subspace's, and whether the run stayed trapped."""
+        if self._settings.method == "adiabatic":
+            step = min(0.5, 1.6 / math.sqrt(self._vqe.layers)) / self._hamiltonian.scale
+            angles = ramp(self._vqe.circuit, self._hamiltonian, step)
+            return angles, Point(angles, 0.0, 0 * angles, np.zeros(0)), False
+        if not self._vqe.two_unitaries:
+            point, trapped = self._best(ground_only=False)
+            return point.angles, point, trapped
+        ground, trapped = self._best(ground_only=True)
+        point, trapped_too = self._best(ground_only=False, ground=ground.angles)
+        return ground.angles, point, trapped or trapped_too
+
+    def _best(self, *, ground_only: bool, ground: Reals | None = None) -> tuple[Point, bool]:
+        runs = (partial(self._attempt, n, ground_only, ground) for n in itertools.count())
+        return self.trainer.best(self.goal(ground_only=ground_only), runs)
+
+    def _attempt(self, attempt: int, ground_only: bool, ground: Reals | None) -> Point:
+        aim, suffix = self.goal(ground_only=ground_only), f", restart {attempt}" if attempt else ""
+        subspace = self._settings.excited and not ground_only
+        name = ("variance" if self.variance else "trace") if subspace else "energy"
+        if not attempt and (warm := self._warm(aim, ground_only)):
+            return self.trainer.minimise(name, aim, *warm)
+        if self._settings.ansatz == "qca" and self._settings.generators and not attempt:
+            return self.trainer.minimise(name, aim, self._grown(name, ground_only))
+        angles = self._cold(attempt)
+        if ground is not None and not attempt:
+            angles = ground
+        elif subspace and not self._vqe.is_free:
+            first = self.goal(ground_only=True)
+            angles = self.trainer.minimise(
+                f"ground{suffix}", first, angles, limit=_GROUND_STEPS
+            ).angles
+        return self.trainer.minimise(name + suffix, aim, angles)
+
+    def _cold(self, attempt: int) -> Reals:
+        circuit, seed = self._vqe.circuit, (self._settings.seed, attempt)
+        if self._settings.start == "zero" and not attempt:
+            return noise(circuit.size, *seed, spread=0.01)
+        if self._settings.ansatz == "qca":
+            return self._vqe.hierarchy.estimates + noise(circuit.size, *seed, spread=0.1 * attempt)
+        return ramp_start(circuit, self._hamiltonian, attempt) + noise(circuit.size, *seed)
+
+    def _warm(self, aim: Goal, ground_only: bool) -> tuple[Reals, Reals | None] | None:
+        """The parents' angles, unless they are a worse start than a cold one."""
+        if not self._parents:
+            return None
+        parent, circuit = self._parents[0], self._vqe.circuit
+        known = [p.ground if ground_only else p.angles for p in self._parents]
+        if parent.circuit == circuit and parent.cluster.periodic == self._vqe.cluster.periodic:
+            options = [known[0]]
+            if all(p.circuit == circuit for p in self._parents):
+                options += [
+                    _extrapolated(self._vqe.cluster, self._parents[:n], known[:n])
+                    for n in range(2, len(known) + 1)
+                ]
+            values = [aim.cost(angles)[0] for angles in (*options, self._cold(0))]
+            if (best := int(np.argmin(values))) == len(options):
+                return None
+            return options[best], None if ground_only else parent.memory
+        smooth = self._settings.ansatz != "qca"
+        angles = carried(parent, known[0], self._vqe.cluster, circuit, smooth=smooth)
+        angles += noise(circuit.size, self._settings.seed) * smooth
+        if parent.cluster.cells != self._vqe.cluster.cells or parent.cluster.periodic:
+            return angles, None
+        # Angles that jump from layer to layer do not survive interpolation.
+        limit = max(aim.cost.residual(self._cold(0)), 0.05 * aim.cost.residual(0 * angles))
+        return (angles, None) if aim.cost.residual(angles) < limit else None
+
+    def _grown(self, name: str, ground_only: bool) -> Reals:
+        """The optimum with one generator fewer, itself grown in this way, and a zero."""
+        angles, excited = np.zeros(0), self._settings.excited and not ground_only
+        for count in range(1, self._vqe.circuit.size):
+            target = StateTarget(self._vqe.hierarchy.circuit(count), self._hamiltonian)
+            cost = target.cost(ground=True, excited=excited, variance=False)
+            aim = goal(cost, self._hamiltonian.scale, floor=1e-8 if excited else 1e-14)
+            angles = self.trainer.minimise(
+                f"{name}, {count} generators", aim, np.append(angles, 0.0)
+            ).angles
+        return np.append(angles, np.zeros(self._vqe.circuit.size - len(angles)))
+
+
+def _extrapolated(cluster: Cluster, parents: list[Trained], known: list[Reals]) -> Reals:
+    """The polynomial through the parents' angles, along the line of their couplings."""
+    rows = np.array(
+        [[c for _, c in x.hamiltonian.terms] for x in (cluster, *(p.cluster for p in parents))]
+    )
+    places = (rows[1:] - rows[0]) @ (rows[1] - rows[0])
+    if len(set(places)) < len(places):
+        return known[0]
+    result: Reals = np.linalg.solve(np.vander(places / places[0]), np.array(known))[-1]
+    return result
