@@ -1,0 +1,1 @@
+"""Records in Zarr: keys, commits and the format version."""

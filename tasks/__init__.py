@@ -1,0 +1,1 @@
+"""Units of work: look in the store, call the physics, commit."""

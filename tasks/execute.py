@@ -1,0 +1,140 @@
+"""Doing one job: look in the store, solve with checkpoints, commit."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any, Literal
+
+import numpy as np
+import threadpoolctl
+
+from nlce.errors import DeviceError, InputError, SessionClosedError, SolverError
+from nlce.record import Record
+from quantum.simulators.statevector import Cores, one_core
+from quantum.training.trainer import Progress
+from storage.shelf import Shelf
+from storage.store import Store
+from tasks.problem import Context, Job, Problem
+
+CHECKPOINT_SECONDS = 45.0
+_LOG_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: Literal["solved", "reused", "failed", "session closed"]
+    message: str = ""
+    seconds: float = 0.0
+
+
+@cache
+def _libraries() -> threadpoolctl.ThreadpoolController:
+    return threadpoolctl.ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """Threaded BLAS would oversubscribe the workers, and change the order of sums."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+@cache
+def versions(device: bool = False) -> dict[str, str]:
+    qiskit = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime") if device else ()
+    return {name: version(name) for name in ("nlce-flow", "numpy", "scipy", "numba", *qiskit)}
+
+
+def execute(
+    job: Job,
+    store: Store,
+    *,
+    session: str | None = None,
+    say: Callable[[str], None] = lambda message: None,
+    cores: Cores = one_core,
+) -> Outcome:
+    """Never raises for a failure of the work itself, so that the other jobs go on."""
+    start = time.monotonic()
+    try:
+        # Dask runs a finished task again if its worker dies.
+        if store.records.find(job.key):
+            return Outcome("reused")
+        _solve(job, store, session, say, cores)
+    except SessionClosedError as error:
+        return Outcome("session closed", str(error))
+    except Exception as error:
+        known = isinstance(error, InputError | SolverError | DeviceError)
+        return failure(job, store, str(error) if known else f"{type(error).__name__}: {error}")
+    return Outcome("solved", seconds=time.monotonic() - start)
+
+
+def failure(job: Job, store: Store, message: str) -> Outcome:
+    """Note a failure for `nlce status`, if the store can still be written."""
+    with contextlib.suppress(Exception):
+        store.journal(job.key).put(f"failure-{time.time_ns()}", Record(facts={"message": message}))
+    return Outcome("failed", message)
+
+
+def last_failure(key: str, store: Store) -> str | None:
+    entry = _latest(store.journal(key), "failure-")
+    return str(entry.facts["message"]) if entry else None
+
+
+def _latest(journal: Shelf, prefix: str) -> Record | None:
+    entries = (journal.get(name) for name in reversed(journal.names()) if name.startswith(prefix))
+    return next(filter(None, entries), None)
+
+
+def _solve(
+    job: Job, store: Store, session: str | None, say: Callable[[str], None], cores: Cores
+) -> None:
+    def read(problem: Problem) -> Record:
+        if (record := store.records.get(problem.key)) is None:
+            raise SolverError(f"the {problem.kind} record that it builds on is missing")
+        return record
+
+    journal, start = store.journal(job.key), time.monotonic()
+    warm = [(p, record) for p in job.warm if (record := store.records.get(p.key))]
+    parents = [problem.key for problem, _ in warm]
+    saved = _latest(journal, "checkpoint-")
+    if saved:
+        say("resuming from a checkpoint")
+    context = Context(
+        read=read,
+        has=lambda problem: store.records.find(problem.key) is not None,
+        warm=warm,
+        progress=Progress(saved, _Ticker(journal, say), cores),
+        journal=store.journal,
+        say=say,
+        store_id=store.id or "",
+        session=session,
+    )
+    with one_blas_thread():
+        record = job.problem.solve(context)
+    if not all(np.isfinite(a).all() for name, a in record.arrays.items() if name != "spin"):
+        raise SolverError("the solver returned numbers that are not finite")
+    about = {"kind": job.problem.kind, "label": job.label, "problem": job.problem.identity()}
+    history = {"warm_start": parents, "seconds": time.monotonic() - start}
+    libraries = {"versions": versions(job.problem.on_device)}
+    store.records.put(job.key, record | Record(facts=about | history | libraries))
+    journal.discard([name for name in journal.names() if name.startswith("checkpoint-")])
+
+
+class _Ticker:
+    def __init__(self, journal: Shelf, say: Callable[[str], None]) -> None:
+        self._journal, self._say = journal, say
+        self._saved, self._said = time.monotonic(), -np.inf
+        self._names: list[str] = []
+
+    def __call__(self, message: str, checkpoint: Callable[[], Record]) -> None:
+        now = time.monotonic()
+        if now - self._said >= _LOG_SECONDS:
+            self._said = now
+            self._say(message)
+        if now - self._saved >= CHECKPOINT_SECONDS:
+            self._saved = now
+            self._names.append(f"checkpoint-{time.time_ns()}")
+            with contextlib.suppress(OSError):  # the result may still find room
+                self._journal.put(self._names[-1], checkpoint())
+                self._journal.discard(self._names[:-2])
