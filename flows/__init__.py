@@ -1,0 +1,1 @@
+"""Campaigns: their file, their plan, the flows that run them, and their reports."""

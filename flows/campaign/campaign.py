@@ -1,0 +1,210 @@
+"""A checked campaign, with its sweeps laid out as points."""
+
+import itertools
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from flows.campaign.tables import (
+    ClusterSettings,
+    ComputeSettings,
+    ExpansionSettings,
+    OutputSettings,
+    TangentSettings,
+    WannierSettings,
+)
+from nlce.errors import InputError
+from nlce.model import Model
+from nlce.settings import ModelSettings
+from nlce.tables import MAX_POINTS, Table, sweep_values, with_known_keys
+from quantum.settings import DeviceSettings, SolverSettings
+
+_T = TypeVar("_T", bound=Table)
+KINDS: dict[str, type[Table]] = {
+    "expansion": ExpansionSettings,
+    "cluster": ClusterSettings,
+    "wannier": WannierSettings,
+    "tangent": TangentSettings,
+}
+TABLES: dict[str, type[Table]] = {
+    "model": ModelSettings,
+    **KINDS,
+    "solver": SolverSettings,
+    "device": DeviceSettings,
+    "output": OutputSettings,
+    "compute": ComputeSettings,
+}
+SWEPT_OPTIONS = ("transformation", "layers", "support", "insert", "start")
+
+
+@dataclass(frozen=True)
+class Point(Generic[_T]):
+    """One combination of all sweeps. `swept` holds the settings that differ between points."""
+
+    couplings: dict[str, float]
+    model: Model
+    options: _T
+    solver: SolverSettings
+    swept: dict[str, Any]
+    label: str
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """`tables` is the campaign with every default filled in, and without [compute]."""
+
+    name: str
+    kind: str
+    model: ModelSettings
+    options: list[tuple[dict[str, Any], Any]]
+    solvers: list[tuple[dict[str, Any], SolverSettings]]
+    device: DeviceSettings | None
+    output: OutputSettings
+    compute: ComputeSettings
+    tables: dict[str, Any]
+
+    @property
+    def slug(self) -> str:
+        """The name as it is safe in any path."""
+        plain = unicodedata.normalize("NFC", self.name)
+        return re.sub(r"[^\w.+-]+", "-", plain).strip(".-")[:60] or "campaign"
+
+    @property
+    def default_store(self) -> str:
+        return f"results/{self.slug}.zarr"
+
+    @cached_property
+    def points(self) -> list[Point[Any]]:
+        sweeps = self.model.sweeps()
+        shown = [name for name, values in sweeps.items() if len(values) > 1] or [
+            name for name, values in sweeps.items() if values[0] and (name, values[0]) != ("h", 1)
+        ][:3]
+        points = []
+        for couplings in self.model.points():
+            model = self.model.build(couplings)
+            for (one, options), (two, solver) in itertools.product(self.options, self.solvers):
+                named = {name: f"{couplings[name]:.12g}" for name in shown} | one | two
+                label = " ".join(f"{name}={value}" for name, value in named.items())
+                points.append(Point(couplings, model, options, solver, one | two, label))
+        return points
+
+
+def parse(tables: Mapping[str, Any], default_name: str = "campaign") -> Campaign:
+    with _blaming(""):
+        tables = with_known_keys(tables, ["name", *TABLES])
+    name = tables.get("name", default_name)
+    if not isinstance(name, str) or not name.strip() or len(name) > 200 or not name.isprintable():
+        raise InputError("name: expected one line of text, of at most 200 characters")
+    kinds = [kind for kind in KINDS if kind in tables]
+    if "model" not in tables:
+        raise InputError("model: the [model] table is required")
+    if len(kinds) != 1:
+        choices = ", ".join(f"[{kind}]" for kind in kinds or KINDS)
+        raise InputError(f"{(kinds or ['expansion'])[-1]}: give exactly one of {choices}")
+    kind, model = kinds[0], _table(ModelSettings, "model", tables["model"])
+    option_sweeps = _sweeps(KINDS[kind], kind, tables[kind], SWEPT_OPTIONS)
+    solver_sweeps = _sweeps(
+        SolverSettings, "solver", tables.get("solver", {}), SolverSettings.model_fields
+    )
+    lengths = map(
+        len, (*model.sweeps().values(), *option_sweeps[1].values(), *solver_sweeps[1].values())
+    )
+    if (count := math.prod(lengths)) > MAX_POINTS:
+        raise InputError(
+            f"model: the sweeps make {count:,} points, and the limit is {MAX_POINTS:,}"
+        )
+    options, option_table = _expanded(KINDS[kind], kind, *option_sweeps)
+    solvers, solver_table = _expanded(SolverSettings, "solver", *solver_sweeps)
+    device = _table(DeviceSettings, "device", tables["device"]) if "device" in tables else None
+    output = _table(OutputSettings, "output", tables.get("output", {}))
+    compute = _table(ComputeSettings, "compute", tables.get("compute", {}))
+    filled = {"name": name, kind: option_table, "solver": solver_table}
+    for key, table in (("model", model), ("device", device), ("output", output)):
+        if table is not None:
+            filled[key] = table.model_dump(mode="json", exclude_none=True)
+    campaign = Campaign(name, kind, model, options, solvers, device, output, compute, filled)
+    _check_together(campaign)
+    return campaign
+
+
+@contextmanager
+def _blaming(table: str) -> Iterator[None]:
+    """Turn a validation error into one line that starts with the key."""
+    try:
+        yield
+    except ValidationError as error:
+        first = error.errors()[0]
+        parts = [table, *first["loc"], first.get("ctx", {}).get("key", "")]
+        key = ".".join(p for p in parts if isinstance(p, str) and p and not p.startswith("<"))
+        message = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if first["type"] == "missing":
+            message = "this key is required"
+        elif first["type"] not in ("key", "value_error") and table != "compute":
+            message = f"{message[0].lower()}{message[1:]}, not {first['input']!r:.60}"
+        raise InputError(f"{key}: {message}") from None
+    except ValueError as error:
+        key = ".".join(filter(None, [table, (getattr(error, "context", None) or {}).get("key")]))
+        raise InputError(f"{key}: {error}") from None
+
+
+def _table(kind: type[_T], name: str, table: Any) -> _T:
+    with _blaming(name):
+        return kind.model_validate(table)
+
+
+def _sweeps(
+    kind: type[Table], name: str, table: Any, keys: Any
+) -> tuple[Any, dict[str, list[Any]]]:
+    if not isinstance(table, Mapping):
+        return table, {}
+    with _blaming(name):
+        table = with_known_keys(table, kind.model_fields)
+    sweeps = {}
+    for key, value in table.items():
+        if key in keys and isinstance(value, list | tuple | range | Mapping | np.ndarray):
+            with _blaming(f"{name}.{key}"):
+                sweeps[key] = sweep_values(value)
+    return table, sweeps
+
+
+def _expanded(
+    kind: type[_T], name: str, table: Any, sweeps: dict[str, list[Any]]
+) -> tuple[list[tuple[dict[str, Any], _T]], dict[str, Any]]:
+    """Each combination with its swept values, and the table as it is stored."""
+    found = []
+    for row in itertools.product(*sweeps.values()):
+        settings = _table(
+            kind, name, table | dict(zip(sweeps, row, strict=True)) if sweeps else table
+        )
+        found.append(({key: getattr(settings, key) for key in sweeps}, settings))
+    lists = {key: list(dict.fromkeys(swept[key] for swept, _ in found)) for key in sweeps}
+    for key in (key for key in sweeps if len(lists[key]) < len(sweeps[key])):
+        raise InputError(f"{name}.{key}: the sweep holds a value twice")
+    return found, found[0][1].model_dump(mode="json", exclude_none=True) | lists
+
+
+def _check_together(campaign: Campaign) -> None:
+    lattice, options = campaign.model.geometry, campaign.options[0][1]
+    for momentum in campaign.output.k_over_pi or ():
+        if len(momentum) != lattice.dimension:
+            raise InputError(
+                f"output.k_over_pi: each k needs {lattice.dimension} numbers on this lattice, "
+                f"not {list(momentum)}"
+            )
+    if hasattr(options, "cells") and len(options.cells) != lattice.dimension:
+        raise InputError(f"{campaign.kind}.cells: this lattice needs {lattice.dimension} numbers")
+    for key in campaign.options[0][0].keys() & campaign.solvers[0][0].keys():
+        raise InputError(f"solver.{key}: it is swept in [{campaign.kind}] already")
+    if campaign.device and all(solver.method == "ed" for _, solver in campaign.solvers):
+        raise InputError('solver.method: "ed" has no circuits to run; remove the [device] table')
+    if campaign.device and campaign.device.train == "device":
+        if any(solver.two_unitaries for _, solver in campaign.solvers):
+            raise InputError('solver.cost: train = "device" takes "trace", "variance" or "energy"')

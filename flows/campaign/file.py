@@ -1,0 +1,130 @@
+"""Campaign files as people save them, and errors that point at a line."""
+
+import codecs
+import copy
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from flows.campaign.campaign import Campaign, parse
+from nlce.errors import InputError
+
+MAX_BYTES = 4 * 2**20
+Source = str | os.PathLike[str] | Mapping[str, Any]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_COMMENT = re.compile(r"""((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*)#.*""")
+
+
+def load(source: Source, overrides: Sequence[str] = ()) -> Campaign:
+    """A campaign from a file, or from a mapping of the same tables."""
+    if isinstance(source, Mapping):
+        return parse(_overridden(copy.deepcopy(dict(source)), overrides))
+    with located(source, overrides):
+        name = "".join(c for c in Path(source).stem if c.isprintable()).strip() or "campaign"
+        return parse(_overridden(_tables(_text(Path(source))), overrides), name)
+
+
+@contextmanager
+def located(source: Source, overrides: Sequence[str] = ()) -> Iterator[None]:
+    """Put the file, and the line of the key that an error names, in front of its message."""
+    try:
+        yield
+    except InputError as error:
+        key = str(error).partition(":")[0].lower()
+        if isinstance(source, Mapping) or key in ("store", "out"):
+            raise
+        if any(override.lower().replace(" ", "").startswith(key + "=") for override in overrides):
+            raise InputError(f"--set {error}") from None
+        line = None if key.startswith("line") else _line_of(Path(source), key.split("."))
+        raise InputError(f"{source}{f', line {line}' if line else ''}: {error}") from None
+
+
+def _text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"a campaign file may have at most {MAX_BYTES // 2**20} MB")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data.count(0) > len(data) // 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
+    lines = []
+    for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1):
+        # Comments may be in any code page, because nothing reads them.
+        lines.append(match[1] if "#" in line and (match := _COMMENT.fullmatch(line)) else line)
+        if "\ufffd" in lines[-1]:
+            raise InputError(f"line {number}: a character is not UTF-8; save the file as UTF-8")
+    return "\n".join(lines)
+
+
+def _tables(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (RecursionError, ValueError) as error:
+        lines, where = text.split("\n"), re.search(r" \(at line (\d+).*", str(error))
+        number = int(where[1]) if where else len(text.rstrip().split("\n"))
+        line, cause = lines[number - 1].strip(), str(error).partition(" (at")[0]
+        for pattern, hint in (
+            (r"=\s*[-+]?\d+,\d", "a number has a decimal comma; write a point"),
+            (r"[“”„‘’«»]", "it has typographic quotes; write plain ones"),
+            (r"[−–—]", "it has a typographic minus; write a hyphen"),
+            (r"[\xa0\u2000-\u200b\u202f\ufeff]", "it has a no-break or invisible space"),
+            (r"=\s*[-+]?\.\d|\d\.\s*$", "a number needs a digit on both sides of its point"),
+            (r"=\s*(True|False)$", "write true and false in lower case"),
+            (r"=\s*\d*[A-Za-z][\w/+-]*$", "text needs quotes"),
+        ):
+            if re.search(pattern, line):
+                cause = hint
+                break
+        raise InputError(f"line {number}: not valid TOML: {cause}") from None
+
+
+def _overridden(tables: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    for override in overrides:
+        path, equals, text = override.partition("=")
+        if not equals or not all(keys := [key.strip() for key in path.split(".")]):
+            raise InputError(f"--set expects table.key=value, not {override!r}")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except (RecursionError, ValueError):
+            value = text.strip()
+        table = tables
+        for depth, typed in enumerate(keys, start=1):
+            key = next((own for own in table if str(own).lower() == typed.lower()), typed)
+            if depth == len(keys):
+                table[key] = value
+            elif not isinstance(table := table.setdefault(key, {}), dict):
+                raise InputError(f"--set {path}: {typed} is not a table")
+    return tables
+
+
+def _line_of(path: Path, key: list[str]) -> int | None:
+    """The line that sets the longest part of a dotted key."""
+    try:
+        lines = _text(path).lower().split("\n")
+    except InputError:
+        return None
+    table: list[str] = []
+    best, depth = None, 0
+    for number, line in enumerate(lines, start=1):
+        if match := re.match(r"\s*\[+\s*([\w.]+)\s*\]", line):
+            here = table = match[1].split(".")
+        elif match := re.match(r"""\s*["']?([\w.-]+)["']?\s*=""", line):
+            here = table + match[1].split(".")
+        else:
+            continue
+        if here == key[: len(here)] and len(here) > depth:
+            best, depth = number, len(here)
+    return best

@@ -1,0 +1,1 @@
+"""Getting jobs done: as plain calls, or as Prefect tasks on Dask."""

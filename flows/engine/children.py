@@ -1,0 +1,81 @@
+"""Processes of our own that cannot outlive us: each ends when its standard input closes."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Mapping
+
+# Set before Prefect is imported, here and in every child, unless the user has chosen otherwise.
+QUIET = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "DASK_LOGGING__DISTRIBUTED": "critical",
+}
+
+
+def quieten() -> None:
+    for name, value in QUIET.items():
+        os.environ.setdefault(name, value)
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+class Child:
+    """`python -m module`, out of reach of the terminal's Ctrl-C and of the user's own modules."""
+
+    def __init__(self, module: str, *arguments: str, environment: Mapping[str, str] = {}) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", module, *arguments],
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            env=QUIET | dict(os.environ) | dict(environment),
+            start_new_session=True,
+        )
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def last_words(self) -> str:
+        self._log.seek(0)
+        return "\n".join(self._log.read().decode(errors="replace").strip().splitlines()[-3:])
+
+    def ask_to_stop(self) -> None:
+        assert self._process.stdin
+        self._process.stdin.close()
+
+    def stop(self) -> None:
+        self.ask_to_stop()
+        try:
+            self._process.wait(15)
+        except subprocess.TimeoutExpired:
+            pass
+        finally:
+            self._process.kill()
+            self._process.wait()
+            self._log.close()
+
+
+def end_with_parent(last_act: Callable[[], object], patience: float) -> None:
+    """In a child: once the parent lets go or dies, do one last thing, for so long, and exit."""
+
+    def watch() -> None:
+        while os.read(0, 1024):
+            pass
+        threading.Timer(patience, os._exit, [0]).start()
+        last_act()
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,20 @@
+"""What this machine has to offer, within the limits of its container or batch job."""
+
+import psutil
+
+from flows.campaign.tables import ComputeSettings
+
+
+def cores() -> int:
+    from dask.system import cpu_count
+
+    return int(cpu_count())
+
+
+def memory(compute: ComputeSettings) -> int:
+    """The bytes that local workers may use together."""
+    from distributed.system import memory_limit
+
+    if compute.memory_gb:
+        return int(compute.memory_gb * 2**30)
+    return int(min(memory_limit(), psutil.virtual_memory().available))

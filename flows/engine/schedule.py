@@ -1,0 +1,163 @@
+"""The order of work: parents first, the longest way to the end first, and the device in one go."""
+
+import heapq
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from flows.studies.study import Ledger, Study
+from tasks.execute import Outcome, failure
+from tasks.problem import Job
+
+_SESSIONS = 3
+
+
+class Executor(Protocol):
+    def has_room(self, job: Job) -> bool: ...
+
+    def submit(self, job: Job, priority: float, session: str | None) -> None: ...
+
+    def next_finished(self) -> tuple[Job, Outcome]: ...
+
+
+@dataclass
+class Tally:
+    """What became of each job. Jobs that were in the store from the start count as reused."""
+
+    jobs: dict[str, Job] = field(default_factory=dict)
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    running: dict[str, Job] = field(default_factory=dict)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        counts = Counter(outcome.status for outcome in self.outcomes.values())
+        return {"solved": counts["solved"], "reused": counts["reused"], "failed": counts["failed"]}
+
+    @property
+    def failures(self) -> list[tuple[str, str]]:
+        return [
+            (self.jobs[key].label, o.message)
+            for key, o in self.outcomes.items()
+            if o.status == "failed"
+        ]
+
+
+class Observer(Protocol):
+    def __call__(self, tally: Tally, finished: Job | None) -> None:
+        """Called when jobs start, and with each one that finishes."""
+
+
+class Schedule:
+    def __init__(self, study: Study[Any], ledger: Ledger) -> None:
+        self._study, self._ledger, self.tally = study, ledger, Tally()
+        self._children: dict[str, list[str]] = defaultdict(list)
+        self._blockers: dict[str, int] = {}
+        self._points: dict[str, list[int]] = defaultdict(list)
+        self._open: Counter[int] = Counter()
+        self._priority: dict[str, float] = {}
+        self._ready: dict[bool, list[tuple[float, int, str]]] = {False: [], True: []}
+        self._closures: Counter[str] = Counter()
+        self._add(list(range(len(study.points))))
+
+    @property
+    def pending(self) -> list[Job]:
+        return [job for key, job in self.tally.jobs.items() if key not in self.tally.outcomes]
+
+    def _add(self, points: list[int]) -> None:
+        """Take in the jobs that these points have come to need."""
+        jobs, outcomes, new = self.tally.jobs, self.tally.outcomes, []
+        for index in points:
+            for job in self._study.jobs(index, self._ledger):
+                if job.key not in jobs:
+                    jobs[job.key] = job
+                    if self._ledger.has(job.problem):
+                        outcomes[job.key] = Outcome("reused")
+                    else:
+                        new.append(job)
+                if job.key not in outcomes:
+                    self._points[job.key].append(index)
+                    self._open[index] += 1
+        for job in new:
+            waiting = {key for key in job.parents if key in jobs and key not in outcomes}
+            self._blockers[job.key] = len(waiting)
+            for key in waiting:
+                self._children[key].append(job.key)
+        for job in new:
+            self._rank(job.key)
+        for job in new:
+            if not self._blockers[job.key]:
+                self._release(job)
+
+    def _rank(self, key: str) -> float:
+        if key not in self._priority:
+            after = max(map(self._rank, self._children[key]), default=0.0)
+            self._priority[key] = self.tally.jobs[key].problem.work + after
+        return self._priority[key]
+
+    def _release(self, job: Job) -> None:
+        entry = -self._priority[job.key], len(self.tally.outcomes), job.key
+        heapq.heappush(self._ready[job.problem.on_device], entry)
+
+    def run(self, executor: Executor, observe: Observer) -> None:
+        while self._ready[False] or self._ready[True]:
+            self._drain(False, executor, observe, None)
+            if self._ready[True] and (device := self._study.campaign.device):
+                from quantum.device.backends import open_session
+
+                # All classical work is done first, because a session is paid for while it is open.
+                with open_session(device, self._ledger.store.journal("sessions")) as session:
+                    self._drain(True, executor, observe, session)
+
+    def _drain(
+        self, on_device: bool, executor: Executor, observe: Observer, session: str | None
+    ) -> None:
+        ready, running, device = (
+            self._ready[on_device],
+            self.tally.running,
+            self._study.campaign.device,
+        )
+        limit = device.max_tasks if on_device and device else float("inf")
+        again: list[Job] = []
+        while running or (ready and not again):
+            while ready and not again and len(running) < limit:
+                job = self.tally.jobs[ready[0][-1]]
+                if running and not executor.has_room(job):
+                    break
+                heapq.heappop(ready)
+                if lacking := [p for p in job.problem.needs if not self._ledger.has(p)]:
+                    self._settle(
+                        job, Outcome("failed", f"it needs a {lacking[0].kind} that failed"), observe
+                    )
+                    continue
+                running[job.key] = job
+                executor.submit(job, self._priority[job.key], session)
+            observe(self.tally, None)
+            if running:
+                job, outcome = executor.next_finished()
+                del running[job.key]
+                self._closures[job.key] += outcome.status == "session closed"
+                if outcome.status != "session closed":
+                    self._settle(job, outcome, observe)
+                elif self._closures[job.key] < _SESSIONS:
+                    again.append(job)
+                else:
+                    message = (
+                        f'{_SESSIONS} Runtime sessions ended under it; try device.mode = "job"'
+                    )
+                    self._settle(job, failure(job, self._ledger.store, message), observe)
+        for job in again:
+            self._release(job)
+
+    def _settle(self, job: Job, outcome: Outcome, observe: Observer) -> None:
+        self._ledger.refresh(job.problem)
+        if outcome.status != "failed" and not self._ledger.has(job.problem):
+            outcome = Outcome("failed", "its record cannot be read back from the store")
+        self.tally.outcomes[job.key] = outcome
+        for key in self._children.pop(job.key, []):
+            self._blockers[key] -= 1
+            if not self._blockers[key]:
+                self._release(self.tally.jobs[key])
+        points = self._points.pop(job.key)
+        self._open.subtract(points)
+        self._add([index for index in dict.fromkeys(points) if not self._open[index]])
+        observe(self.tally, job)

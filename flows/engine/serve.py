@@ -1,0 +1,65 @@
+"""Scheduled runs of one campaign file."""
+
+import asyncio
+import contextlib
+import tempfile
+from collections.abc import Callable, Sequence
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from flows.engine.server import check_port, prefect_api
+from flows.run import Run
+from nlce.errors import InputError
+
+
+def _schedule(cron: str | None, interval: float | None, timezone: str | None) -> Any:
+    from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
+
+    if (cron is None) == (interval is None):
+        raise InputError("--cron: give either --cron or --interval")
+    try:
+        if cron is not None:
+            return CronSchedule(cron=cron, timezone=timezone)
+        return IntervalSchedule(interval=timedelta(seconds=interval or 0), timezone=timezone)
+    except ValueError:
+        raise InputError(
+            f"--cron: {cron!r} in time zone {timezone or 'UTC'} is not a valid schedule"
+        ) from None
+
+
+def serve(
+    file: Path,
+    places: dict[str, Any],
+    overrides: Sequence[str],
+    when: tuple[str | None, float | None, str | None],
+    listen: tuple[str, int],
+    announce: Callable[[str], None],
+) -> None:
+    """Runs until it is interrupted, one run at a time."""
+    check_port(*listen)
+    from prefect.runner import Runner
+    from prefect.types.entrypoint import EntrypointType
+
+    from flows.engine.prefect_flows import campaign_flow
+
+    if any(own.lower().replace(" ", "").startswith("compute") for own in overrides):
+        raise InputError("--set: Prefect stores these values; put [compute] into the file instead")
+    schedule, run = _schedule(*when), Run(file, **places, overrides=overrides)
+    parameters = places | {"file": run.file, "store": run.store.location, "out": str(run.out)}
+    # Runs start as children, which must not import the user's own flows/ or tasks.py.
+    with (
+        prefect_api(host=listen[0], port=listen[1]) as address,
+        tempfile.TemporaryDirectory() as empty,
+        contextlib.chdir(empty),
+    ):
+        runner = Runner(name="nlce", limit=1, pause_on_shutdown=True)
+        runner.add_flow(
+            campaign_flow,
+            name=run.campaign.slug,
+            schedules=[schedule],
+            parameters=parameters | {"overrides": list(overrides)},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        announce(address)
+        asyncio.run(runner.start())

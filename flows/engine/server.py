@@ -1,0 +1,97 @@
+"""A Prefect server on the user's own Prefect database, unless one is configured already."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from flows.engine.children import Child, end_with_parent, free_port, quieten
+from nlce.errors import InputError
+
+_START_SECONDS = 300
+
+
+def configured_api() -> str | None:
+    quieten()
+    from prefect.settings import get_current_settings
+
+    return get_current_settings().api.url
+
+
+def _answers() -> bool:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True, httpx_settings={"timeout": 10}) as client:
+        return client.api_healthcheck() is None
+
+
+@contextlib.contextmanager
+def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator[str]:
+    """The address of the UI. Given a `port`, our server has one, and runs schedules."""
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+    if url := configured_api():
+        if not _answers():
+            raise InputError(
+                f"PREFECT_API_URL: the Prefect server at {url.rpartition('@')[2]} does not answer; "
+                "start it, unset the variable, or use --inline"
+            )
+        yield get_current_settings().ui_url or url.removesuffix("/api")
+        return
+    home, full, port = Path(get_current_settings().home), port is not None, port or free_port()
+    address = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}"
+    environment = {
+        "PREFECT_HOME": str(home),
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.5",
+    }
+    with temporary_settings({PREFECT_API_URL: f"{address}/api"}), contextlib.ExitStack() as stack:
+        deadline, failures, child = time.monotonic() + _START_SECONDS, 0, None
+        while child is None or not (_listening(host, port) and child.is_alive and _answers()):
+            if child is None or not child.is_alive:  # two first starts can collide on the database
+                if (failures := failures + 1) > 3 and child:
+                    raise OSError(f"the Prefect server does not start: {child.last_words()}")
+                child = Child(__name__, host, str(port), str(int(full)), environment=environment)
+                stack.callback(child.stop)
+            if time.monotonic() > deadline:
+                raise OSError(f"the Prefect server did not start within {_START_SECONDS} s")
+            time.sleep(0.1)
+        yield address
+
+
+def _listening(host: str, port: int) -> bool:
+    import socket
+
+    with socket.socket() as probe:
+        return probe.connect_ex((host, port)) == 0
+
+
+def check_port(host: str, port: int) -> None:
+    if not configured_api() and _listening(host, port):
+        raise InputError(
+            f"--port: {port} is in use; choose another, or set PREFECT_API_URL to the server there"
+        )
+
+
+def _serve(host: str, port: int, full: bool) -> None:
+    servers = []
+    end_with_parent(
+        lambda: [setattr(server, "should_exit", True) for server in servers], patience=6
+    )
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    options = {"log_level": "error", "timeout_graceful_shutdown": 1}
+    servers.append(
+        uvicorn.Server(uvicorn.Config(create_app(ephemeral=not full), host, port, **options))
+    )
+    servers[0].run()
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "1")
+    import os
+
+    os._exit(0)

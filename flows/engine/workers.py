@@ -1,0 +1,105 @@
+"""The Dask cluster of a run: local workers, a running scheduler, or any cluster class."""
+
+import contextlib
+import importlib
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+from distributed import LocalCluster
+
+from flows.campaign.tables import ComputeSettings
+from flows.engine import machine
+from flows.engine.children import Child
+from nlce.errors import InputError
+from tasks.problem import BASE_MEMORY
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1"
+)
+_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`count` and `memory` are set for local workers, which share this machine."""
+
+    address: str
+    count: int | None = None
+    memory: int = 0
+    revive: Callable[[], None] = lambda: None
+    is_fixed: bool = True
+
+
+def cluster_class(compute: ComputeSettings) -> Any:
+    module, _, name = (compute.cluster or "").rpartition(".")
+    try:
+        found = getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"compute.cluster: cannot import {compute.cluster}: {error}") from None
+    if not (inspect.isclass(found) and hasattr(found, "scale")):
+        raise InputError(f"compute.cluster: {compute.cluster} is not a Dask cluster class")
+    return found
+
+
+@contextlib.contextmanager
+def dask_workers(compute: ComputeSettings) -> Iterator[Workers]:
+    # Kernels release the GIL, but a stalled node must not cost hours of work.
+    with dask.config.set({"distributed.scheduler.worker-ttl": "30 minutes"}):
+        if compute.scheduler:
+            yield Workers(compute.scheduler)
+        else:
+            with (_from_class if compute.cluster else _local)(compute) as workers:
+                yield workers
+
+
+@contextlib.contextmanager
+def _from_class(compute: ComputeSettings) -> Iterator[Workers]:
+    kind, options = cluster_class(compute), dict(compute.options)
+    if kind.__module__.startswith("dask_jobqueue") and "interface" not in options:
+        own = options.get("scheduler_options", {})
+        options["scheduler_options"] = own if "interface" in own else _LOOPBACK | own
+    elif issubclass(kind, LocalCluster):
+        options = _LOOPBACK | options
+    try:
+        cluster = kind(**options)
+    except (TypeError, ValueError, RuntimeError, OSError) as error:
+        raise InputError(f"compute.options: {compute.cluster} does not start: {error}") from None
+    with cluster:
+        if compute.adapt is not None:
+            cluster.adapt(**compute.adapt)
+        elif compute.workers or not getattr(cluster, "worker_spec", None):
+            cluster.scale(compute.workers or 1)
+        yield Workers(cluster.scheduler_address, is_fixed=False)
+
+
+@contextlib.contextmanager
+def _local(compute: ComputeSettings) -> Iterator[Workers]:
+    memory = machine.memory(compute)
+    count = compute.workers or max(1, min(machine.cores(), memory // (2 * BASE_MEMORY)))
+    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **_LOOPBACK) as cluster:
+
+        def start() -> Child:
+            return Child("flows.engine.worker", cluster.scheduler_address, environment=_ONE_THREAD)
+
+        children, deaths = [start() for _ in range(count)], 0
+
+        def revive() -> None:
+            nonlocal deaths
+            deaths *= not cluster.scheduler.workers
+            for number, child in enumerate(children):
+                if not child.is_alive:
+                    if (deaths := deaths + 1) > 5 * count:
+                        raise OSError(f"the Dask workers do not start: {child.last_words()}")
+                    child.stop()
+                    children[number] = start()
+
+        try:
+            yield Workers(cluster.scheduler_address, count, memory - count * BASE_MEMORY, revive)
+        finally:
+            for child in children:
+                child.ask_to_stop()
+            for child in children:
+                child.stop()

@@ -1,0 +1,1 @@
+"""A reduced result as JSON, tables and figures."""

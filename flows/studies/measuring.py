@@ -1,0 +1,84 @@
+"""One point's way through a device: train there if asked, share out the shots, measure."""
+
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from flows.studies.study import Ledger, Row, Study
+from nlce.record import Record
+from nlce.tables import Table
+from quantum.device.estimate import estimate
+from quantum.device.experiment import Matrices
+from quantum.device.subjects import ClusterSubject, RingSubject
+from quantum.settings import DeviceSettings
+from tasks.device import Allocation, Series, Tuning, subject_of
+from tasks.problem import Job, Problem
+
+_T = TypeVar("_T", bound=Table)
+
+
+@dataclass
+class Measuring:
+    """`counts` holds, for each source, its trained record and its batches, once all are there."""
+
+    device: DeviceSettings
+    seed: int
+    jobs: list[Job] = field(default_factory=list)
+    counts: list[tuple[Series, Record, list[Record]]] | None = None
+    training_shots: int = 0
+
+    def estimates(self) -> list[tuple[ClusterSubject | RingSubject, Matrices]]:
+        found = []
+        for series, trained, batches in self.counts or ():
+            subject = subject_of(series.source, trained)
+            correct = self.device.readout_correction and self.device.is_noisy
+            seed = [self.seed, int(series.key[:8], 16)]
+            experiment = subject.experiment(zne=self.device.zne)
+            found.append(
+                (subject, estimate(experiment, batches, correct_readout=correct, seed=seed))
+            )
+        return found
+
+    def annotate(self, row: Row) -> None:
+        shots = sum(batch.facts["shots"] for *_, batches in self.counts or () for batch in batches)
+        row.add(shots=shots + self.training_shots)
+        if self.device.is_noisy and self.counts:
+            row.warnings["device-bias"] = (
+                f"measured on {self.device.backend}: the error bars hold shot noise only, and "
+                "leave out the device's bias"
+            )
+
+
+def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
+    """None if the point has nothing to measure. Its jobs go as far as the records allow."""
+    device, seed = study.campaign.device, study.points[index].solver.seed
+    if device is None or not (sources := study.sources(index, ledger)):
+        return None
+    state = Measuring(device, seed)
+    trained: list[Problem] = [source.training for _, source in sources]
+    if not all(map(ledger.has, trained)):
+        return state
+    if device.train == "device":
+        budget = int(device.train_share * device.shots) // len(sources)
+        trained = [Tuning(source, device, budget) for _, source in sources]
+        for (name, _), problem in zip(sources, trained, strict=True):
+            state.jobs.append(Job(problem, study.label(index, f"train on device {name}")))
+    records = [record for problem in trained if (record := ledger.get(problem))]
+    if len(records) < len(trained):
+        return state
+    if study.epoch == 0:
+        state.training_shots = sum(record.facts.get("shots", 0) for record in records)
+    series = tuple(
+        Series.of(source, problem, record, device.identity(), seed, study.epoch)
+        for (_, source), problem, record in zip(sources, trained, records, strict=True)
+    )
+    allocation = Allocation(series, device, device.shots - state.training_shots)
+    state.jobs.append(Job(allocation, study.label(index, "share out shots")))
+    if (shared := ledger.get(allocation)) is None:
+        return state
+    batches = allocation.measurements(shared)
+    for (name, _), own in zip(sources, batches, strict=True):
+        state.jobs += [Job(batch, study.label(index, f"measure {name}")) for batch in own]
+    if all(ledger.has(batch) for own in batches for batch in own):
+        found = [[record for batch in own if (record := ledger.get(batch))] for own in batches]
+        state.counts = list(zip(series, records, found, strict=True))
+    return state

@@ -1,0 +1,284 @@
+"""The `nlce` command. Each command imports what it needs, so that --help answers at once."""
+
+import io
+import signal
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from nlce.errors import DeviceError, InputError, SolverError
+
+app = typer.Typer(
+    help="Ground-state energies and dispersions of spin models in the thermodynamic limit.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="The campaign file.")]
+Stored = Annotated[str, typer.Argument(metavar="STORE", help="The store's folder or URL.")]
+StoreOption = Annotated[
+    str | None,
+    typer.Option(
+        "--store", metavar="PATH_OR_URL", help="The store. Left out, results/<name>.zarr."
+    ),
+]
+Out = Annotated[
+    str | None,
+    typer.Option(metavar="FOLDER", help="For tables and figures. Left out, results/<name>."),
+]
+Json = Annotated[
+    bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")
+]
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Dask workers. Left out, one per core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Override a key of the file."),
+]
+Host = Annotated[str, typer.Option(metavar="ADDRESS", help="Where our own Prefect server listens.")]
+Port = Annotated[int, typer.Option(min=1, max=65535, metavar="N", help="Its port.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        import nlce_flow
+
+        print(nlce_flow.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(file: File = Path("campaign.toml")) -> None:
+    """Write a commented starter campaign."""
+    try:
+        with file.open("xb") as target:
+            target.write(Path(__file__).with_name("starter.toml").read_bytes())
+    except OSError as error:
+        raise InputError(f"{file}: cannot be written: {error.strerror}") from None
+    print(f"Wrote {file}. Start it with `nlce run`.")
+
+
+@app.command()
+def run(
+    file: File,
+    store: StoreOption = None,
+    out: Out = None,
+    as_json: Json = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overrides: Set = None,
+    inline: Annotated[
+        bool, typer.Option("--inline", help="Plain calls, without Prefect and Dask.")
+    ] = False,
+) -> None:
+    """Run or continue a campaign."""
+    from flows.run import Run
+    from nlce_flow import _display
+
+    places: dict[str, Any] = {
+        "store": store,
+        "out": out,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    with _display.progress() as observe:
+        job = Run(file, **places, overrides=overrides or (), inline=inline, observe=observe)
+        reduced = job.finish()
+    tally = job.schedule.tally
+    _show(reduced, tally.counts, as_json)
+    if not as_json:
+        print("Tasks: {solved} solved, {reused} reused, {failed} failed.".format(**tally.counts))
+    for label, why in tally.failures:
+        print(f"Failed: {label}: {why}", file=sys.stderr)
+    raise typer.Exit(1 if tally.failures else 0)
+
+
+def _show(reduced: Any, tasks: dict[str, int], as_json: bool) -> None:
+    from flows.reports.document import document
+    from nlce_flow import _display
+
+    if as_json:
+        _display.print_json(document(reduced.dataset, tasks))
+    else:
+        _display.show_result(reduced)
+
+
+@app.command()
+def plan(
+    file: File, store: StoreOption = None, as_json: Json = False, overrides: Set = None
+) -> None:
+    """Show the tasks, memory and shots that a campaign needs. Nothing is solved or written."""
+    from flows.plan import describe_plan
+    from nlce_flow import _display
+
+    found = describe_plan(file, store, overrides or ())
+    if as_json:
+        return _display.print_json(found)
+    rows = [
+        [job["label"], job["qubits"], _display.gigabytes(job["memory_bytes"]), job["state"]]
+        for job in found["jobs"]
+    ]
+    _display.table([["task", "qubits", "memory", "state"], *rows], found["name"])
+    done, peak = (
+        sum(job["state"] == "finished" for job in found["jobs"]),
+        _display.gigabytes(found["peak_memory_bytes"]),
+    )
+    print(f"{done} of {len(rows)} tasks are in the store. The largest needs about {peak}.")
+    for point in found["device"]:
+        header = ["cluster", "qubits", "circuits", "two-qubit depth", "shots"]
+        _display.table(
+            [header, *(list(own.values()) for own in point["clusters"])],
+            f"\nOn the device at {point['label']}",
+        )
+        training = f" Training takes {point['training_shots']:,} more shots." * bool(
+            point["training_shots"]
+        )
+        print(f"Expected statistical error: about {point['expected_error']:.2g} rms.{training}")
+    for note in found["notes"]:
+        print(note)
+    return None
+
+
+@app.command()
+def status(store: Stored, as_json: Json = False) -> None:
+    """Show what is finished, failed and missing."""
+    from flows.plan import describe_store
+    from nlce_flow import _display
+
+    found = describe_store(store)
+    if as_json:
+        return _display.print_json(found)
+    for campaign in found["campaigns"]:
+        counts = Counter(job["state"] for job in campaign["jobs"])
+        print(
+            f"{campaign['name']}: {counts['finished']} finished, {counts['failed']} failed, {counts['missing']} missing."
+        )
+        rows = [
+            [job["label"], job["state"], job["note"]]
+            for job in campaign["jobs"]
+            if job["state"] != "finished"
+        ]
+        if rows:
+            _display.table([["task", "state", "why"], *sorted(rows, key=lambda row: row[1])])
+    return None
+
+
+@app.command()
+def report(
+    store: Stored,
+    out: Out = None,
+    as_json: Json = False,
+    campaign: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Left out, the one that ran last.")
+    ] = None,
+    measurement: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="An earlier one of a remeasured campaign."),
+    ] = None,
+    overlay: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME_OR_STORE", help="Draw another campaign on the same axes."),
+    ] = None,
+) -> None:
+    """Reduce a store to tables and figures, without solving anything."""
+    from flows.report import report
+
+    reduced, tasks = report(
+        store, out=out, campaign=campaign, measurement=measurement, overlays=overlay or ()
+    )
+    _show(reduced, tasks, as_json)
+    if tasks["failed"]:
+        print(
+            f"{tasks['failed']} tasks are missing or have failed; see `nlce status`.",
+            file=sys.stderr,
+        )
+        raise typer.Exit(1)
+
+
+@app.command()
+def serve(
+    file: File,
+    cron: Annotated[
+        str | None, typer.Option(metavar="EXPRESSION", help='When to run, such as "0 2 * * *".')
+    ] = None,
+    interval: Annotated[
+        float | None, typer.Option(min=1, metavar="SECONDS", help="In place of --cron.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of --cron. Left out, UTC.")
+    ] = None,
+    store: StoreOption = None,
+    out: Out = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overrides: Set = None,
+    host: Host = "127.0.0.1",
+    port: Port = 4200,
+) -> None:
+    """Run a campaign on a schedule, until interrupted."""
+    from flows.engine.serve import serve
+
+    def announce(address: str) -> None:
+        print(f"Serving {file}. Watch it at {address}; Ctrl-C stops.", flush=True)
+
+    places: dict[str, Any] = {
+        "store": store,
+        "out": out,
+        "workers": workers,
+        "scheduler": scheduler,
+    }
+    serve(file, places, overrides or (), (cron, interval, timezone), (host, port), announce)
+
+
+@app.command()
+def ui(host: Host = "127.0.0.1", port: Port = 4200) -> None:
+    """Open the Prefect UI on this user's runs, until interrupted."""
+    from flows.engine.server import check_port, configured_api, prefect_api
+
+    check_port(host, port)
+    own = not configured_api()
+    with prefect_api(host=host, port=port) as address:
+        print(f"The Prefect UI is at {address}" + "; Ctrl-C stops." * own, flush=True)
+        while own:
+            signal.pause()
+
+
+def main() -> None:
+    """Exit codes: 0 done, 1 work failed, 2 bad input, 130 interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app()
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (OSError, DeviceError, SolverError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)
+    except SystemExit as leaving:
+        if leaving.code == 130:
+            print(
+                "Interrupted. Finished work is in the store; the same command goes on.",
+                file=sys.stderr,
+            )
+        raise
