@@ -18,4 +18,4 @@ class SessionClosedError(DeviceError):
 
 
 class WorkFailedError(RuntimeError):
-    """Some tasks of a campaign failed. The others are in the store, and a new run tries these again."""
+    """Some tasks failed. The others are in the store, and a new run tries these again."""

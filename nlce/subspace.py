@@ -82,7 +82,7 @@ def inner(bras: Array, kets: Array) -> Array:
 
 
 def orthonormal(block: Array, basis: list[Array], smallest: float) -> Array:
-    """Orthonormal rows for what `block` adds to orthonormal blocks, overwriting it if there are any.
+    """Orthonormal rows for what `block` adds to a basis. Given a basis, it is overwritten.
 
     Directions shorter than `smallest` are dropped. The second pass removes the first's rounding.
     """
@@ -99,7 +99,7 @@ def orthonormal(block: Array, basis: list[Array], smallest: float) -> Array:
 
 def kicked(ground: Array, site: int) -> Array:
     """i·Y|g⟩ less its part along |g⟩: a first guess at the dressed particle on a site."""
-    vector = 1j * Pauli("Y", (site,)).apply(ground)
+    vector: Array = 1j * Pauli("Y", (site,)).apply(ground)
     vector = vector if np.iscomplexobj(ground) else vector.real
     result: Array = vector - ground * np.vdot(ground, vector)
     return result

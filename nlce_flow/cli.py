@@ -168,9 +168,8 @@ def status(store: Stored, as_json: Json = False) -> None:
         return _display.print_json(found)
     for campaign in found["campaigns"]:
         counts = Counter(job["state"] for job in campaign["jobs"])
-        print(
-            f"{campaign['name']}: {counts['finished']} finished, {counts['failed']} failed, {counts['missing']} missing."
-        )
+        parts = (f"{counts[state]} {state}" for state in ("finished", "failed", "missing"))
+        print(f"{campaign['name']}: {', '.join(parts)}.")
         rows = [
             [job["label"], job["state"], job["note"]]
             for job in campaign["jobs"]

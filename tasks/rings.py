@@ -1,5 +1,6 @@
 """The work of Wannier and tangent-space campaigns."""
 
+import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -97,7 +98,7 @@ class ExactRingState(Problem):
 
 def _spectrum_memory(cluster: Cluster, levels: int) -> int:
     return _vectors(
-        cluster, 3 * levels * len(Torus(cluster).parities) * np.prod(cluster.cells) + 60
+        cluster, 3 * levels * len(Torus(cluster).parities) * math.prod(cluster.cells) + 60
     )
 
 

@@ -16,7 +16,7 @@ def _plain(values: Any) -> Any:
 
 
 def _picked(point: xr.Dataset, *names: str) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for name in names:
         if name not in point:
             found[name] = None

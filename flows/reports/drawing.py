@@ -34,6 +34,10 @@ def marked(number: int) -> dict[str, Any]:
     }
 
 
+def dots(number: int) -> dict[str, Any]:
+    return marked(number) | {"linestyle": "none"}
+
+
 def unit(result: xr.Dataset) -> str:
     """The energy unit, as it follows an axis's name."""
     sweeps = view.campaign_of(result).model.sweeps()

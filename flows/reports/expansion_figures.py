@@ -123,7 +123,7 @@ def sweep(result: xr.Dataset) -> Figure | None:
 
 
 def deviation(result: xr.Dataset) -> Figure | None:
-    """Each point against the "ed" point with the same couplings, or else against the closed form."""
+    """Each point against the "ed" point with its couplings, or else the closed form."""
     points = view.campaign_of(result).points
     exact = [
         n
@@ -157,7 +157,7 @@ def noise(result: xr.Dataset) -> Figure | None:
     figure, (axes,) = sheet(result)
     sites, gain = result["max_sites"].values, result["noise_gain"].values
     axes.plot(sites, gain, label="equal noise on every cluster", **marked(0))
-    axes.plot(sites, gain * np.sqrt(sites), label="noise growing as √sites, at most", **marked(1))
+    axes.plot(sites, gain * np.sqrt(sites), label="noise ∝ √sites of the largest", **marked(1))
     axes.set(
         xlabel="largest cluster (sites)",
         ylabel="error of e / error of one cluster's energy",

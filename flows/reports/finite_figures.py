@@ -1,6 +1,7 @@
 """The figures of single clusters and rings, and several results on one pair of axes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from flows.reports import view
 from flows.reports.drawing import (
     against_sweep,
+    dots,
     intensity,
     legend,
     marked,
@@ -42,7 +44,7 @@ def cluster_spectrum(result: xr.Dataset) -> Figure:
     placed = "spectrum" in result
     figure, panels = sheet(result, 1 + placed)
     for number, (label, point) in enumerate(shown(result)):
-        look = marked(number) | {"linestyle": "none"}
+        look = dots(number)
         own, exact = (
             np.append(0, point[name].values) for name in ("excitations", "excitations_exact")
         )
@@ -77,7 +79,7 @@ def wannier_band(result: xr.Dataset) -> Figure:
             point["omega"].values[:, 0],
             error,
             label=label,
-            **marked(number) | {"linestyle": "none"},
+            **dots(number),
         )
         if "omega_exact" in point:
             axes.plot(
@@ -105,7 +107,7 @@ def wannier_state(result: xr.Dataset) -> Figure | None:
         phases.plot(
             point["phase_spread"].values,
             point["restart_weight"].values,
-            **marked(number) | {"linestyle": "none"},
+            **dots(number),
         )
         phases.axhline(
             float(point["weight_exact"]) if "weight_exact" in point else np.nan,
@@ -126,10 +128,10 @@ def wannier_sweep(result: xr.Dataset) -> Figure | None:
     if not names or "weight" not in result or "omega_exact" not in result:
         return None
     figure, (left, right) = sheet(result, 2)
-    distance = np.abs(result["omega"] - result["omega_exact"]).max(["k", "band"]).values
+    distance = abs(result["omega"] - result["omega_exact"]).max(["k", "band"]).values
     against_sweep(right, result, distance, "max over k of |ω − exact|" + unit(result))
     if len(names) > 1 or names[0] == "layers":
-        mean = np.abs((result["omega"] - result["omega_exact"]).mean(["k", "band"])).values
+        mean = abs((result["omega"] - result["omega_exact"]).mean(["k", "band"])).values
         against_sweep(left, result, mean, "error of the mean band energy" + unit(result))
         return figure
     across = [row[names[0]] for row in view.settings(result)]
@@ -163,7 +165,8 @@ def _draw_levels(
         for k, e in zip(momenta[known], energies[known], strict=True)
         for x in places[tuple(k)]
     ]
-    look = marked(number) | {"linestyle": "none", "markersize": 7 - number % 4}
+    look: dict[str, Any] = dots(number)
+    look["markersize"] = 7 - number % 4
     if "method=ed" in label.split(" "):
         look |= {"marker": "_", "color": "k", "markersize": 13}
     axes.plot(*np.reshape(pairs, (-1, 2)).T, label=label, **look)

@@ -84,7 +84,7 @@ def summary_table(result: xr.Dataset) -> list[list[str]]:
 
 def error_lines(result: xr.Dataset) -> list[str]:
     """What the errors in brackets are made of, and what else belongs under the table."""
-    lines = []
+    lines: list[str] = []
     for title, name in (("ω", "omega_error"), ("the energy per site", "energy_error")):
         if (
             not lines

@@ -115,7 +115,8 @@ def _table(result: xr.Dataset, dimensions: list[str], names: list[str]) -> str |
         if "axis" in variable.dims:
             parts = {f"{name}_{n + 1}": variable.isel(axis=n) for n in range(result.sizes["axis"])}
         for title, part in parts.items():
-            values = part.set_dims(sizes).transpose(*sizes).values.ravel().astype(float)
+            spread = xr.Variable(tuple(sizes), np.zeros(tuple(sizes.values()))) + part
+            values = spread.values.ravel()
             columns.append((title, values.tolist()))
             known |= np.isfinite(values) & ("point" in part.dims)
     columns.append(("warnings", [" ".join(codes[n]) for n in indices["point"]]))

@@ -97,7 +97,7 @@ class SolvingStudy(Study[_T]):
 
     @cached_property
     def _earlier(self) -> dict[int, list[int]]:
-        """For each point, the last three of its stretch. A stretch runs from strong coupling to weak."""
+        """For each point, the three before it in its stretch, which runs from strong to weak."""
         sweeps = self.campaign.model.sweeps()
         axis = max(sweeps, key=lambda name: len(sweeps[name]))
         lines = defaultdict(list)

@@ -36,7 +36,7 @@ class Ledger:
         return self._present[problem.key]
 
     def get(self, problem: Problem) -> Record | None:
-        if problem.key not in self._records and self._present.get(problem.key, self.store.id):
+        if problem.key not in self._records and self._present.get(problem.key, bool(self.store.id)):
             record = self.store.records.get(problem.key, without=("curvature", "history"))
             self._present[problem.key] = record is not None
             if record is not None:
@@ -157,7 +157,7 @@ def _stacked(values: list[Any]) -> Any:
     result = np.full((len(values), *shape), np.nan)
     for number, value in enumerate(values):
         if value is not None:
-            result[(number, *map(slice, value.shape))] = value
+            result[number : number + 1][(..., *map(slice, value.shape))] = value  # type: ignore[index]
     return result
 
 

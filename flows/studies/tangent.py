@@ -62,7 +62,7 @@ class TangentStudy(Study[TangentSettings]):
                 refuse_unless(
                     not self.campaign.device
                     or len(tangent.insertions(reduced=False)) <= _MAX_MEASURED,
-                    f"tangent.layers: a device can measure at most {_MAX_MEASURED} inserted states; "
+                    f"tangent.layers: a device can take at most {_MAX_MEASURED} inserted states; "
                     "lower layers, support or cells",
                 )
 

@@ -33,7 +33,7 @@ class WannierStudy(Study[WannierSettings]):
                     {word.letters for word, _ in terms} == {"XX", "Z"}
                     and len(terms) == 2 * point.options.sites
                     and all(c < 0 for word, c in terms if word.letters == "XX"),
-                    "wannier.excitation: solitons need the Ising model with J > 0, h ≠ 0 and hl = 0",
+                    "wannier.excitation: solitons need the Ising model with J > 0, h ≠ 0, hl = 0",
                 )
             else:
                 refuse_unless(

@@ -89,4 +89,4 @@ def exact_memory(cluster: Cluster, *, excited: bool = True) -> int:
     matrix = size * len({word.flips for word, _ in hamiltonian.terms}) * (number + 4)
     basis = size * number * (min(basis_limit(size, block), 20 * block) + 6 * block + 16)
     states = 2**sites * number * (sites + 1 if excited else 1)
-    return 2**sites * 70 + states + max(matrix + max(matrix, basis), states)
+    return int(2**sites * 70 + states + max(matrix + max(matrix, basis), states))

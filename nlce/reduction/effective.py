@@ -33,7 +33,7 @@ def block_diagonalise(
     """H_eff = V·diag(E - E0)·V†, V being the polar factor of the one-particle overlap X.
 
     PCAT first removes from X the ground state's admixture, which makes H_eff cluster-additive.
-    Schrieffer-Wolff ("sw") does not. For a `real` model the imaginary part is error, and is dropped.
+    Schrieffer-Wolff ("sw") does not. For a `real` model, any imaginary part is error and dropped.
     """
     energies, vectors = subspace.levels()
     if len(energies) == 1:

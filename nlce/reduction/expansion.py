@@ -118,7 +118,7 @@ class Expansion:
 
     @cached_property
     def milestones(self) -> list[int]:
-        """The orders that complete a most compact box: 1, 2, 4, 6, 9, 12, 16, … on the square lattice.
+        """The orders that complete a most compact box: 1, 2, 4, 6, 9, 12, 16, … in a plane.
 
         The orders in between only add thin boxes, and change little.
         """

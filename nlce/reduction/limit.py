@@ -52,7 +52,8 @@ def thermodynamic_limit(
     sums = _Sums(expansion, simulated, measured)
     grid, bands = expansion.lattice.zone_grid(), (len(k_over_pi), expansion.lattice.cell_sites)
     count = len(expansion.orders)
-    limit = Limit(*(Quantity.unknown(shape, count) for shape in ((), bands, (), bands)), sums.top)
+    energy, omega, gap, weight = (Quantity.unknown(own, count) for own in ((), bands, (), bands))
+    limit = Limit(energy, omega, gap, weight, sums.top)
     sums.fill(limit.energy, lambda total: np.array(total.energy))
     if any(total and total.excited for total in sums.orders):
         sums.fill(
@@ -142,7 +143,7 @@ class _Sums:
             series = [value(total) for total in self.milestones]
             zone = [on_grid(total) for total in self.milestones] if on_grid else series
             quantity.truncation[...] = truncation_error(series, zone) + 1e-12 * np.abs(series[-1])
-            # Boxes of one shape: every side grows by one, or by two on a chain, whose orders zigzag.
+            # Boxes of one shape: each side grows by one, or by two on a chain, which zigzags.
             step = max(self._dimension, 2)
             if len(series) > 2 * step:
                 chosen = slice(-2 * step - 1, None, step)
@@ -161,11 +162,13 @@ def _warnings(
     if purities and (least := min(purities.values())) < _PURITY:
         name = expansion.clusters[min(purities, key=lambda cells: purities[cells])].name
         found["band-not-isolated"] = (
-            f"the band meets other states: on cluster {name} a level is only {least:.0%} one-particle"
+            f"the band meets other states: on cluster {name} a level is only "
+            f"{least:.0%} one-particle"
         )
     if (worst := min(own.conditioning for _, _, own in sums.top.parts)) < _CONDITIONING:
         found["ill-conditioned-overlap"] = (
-            f"the overlap with the bare particles is nearly singular ({worst:.1e}), so omega has lost precision"
+            f"the overlap with the bare particles is nearly singular ({worst:.1e}), "
+            "so omega has lost precision"
         )
     if gap < 0:
         found["negative-gap"] = (
@@ -183,6 +186,7 @@ def _warnings(
         closing = beyond < gap / 4 or (square < 0 and not beyond > gap / 2)
         if closing or min(gap, *(own.min() for own in zone)) < 0:
             found["beyond-polarised-phase"] = (
-                "the gap closes with growing clusters: the coupling is near or beyond the end of the polarised phase"
+                "the gap closes with growing clusters: the coupling is near or beyond "
+                "the end of the polarised phase"
             )
     return found

@@ -1,5 +1,6 @@
 """How far the last order is from the infinite lattice."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,7 +16,7 @@ def _rms(values: Array) -> float:
 
 def decay(series: Sequence[Array]) -> float:
     """The factor by which the change between milestones shrinks, judged over the last two steps."""
-    changes = [_rms(after - before) for before, after in zip(series, series[1:], strict=False)][-3:]
+    changes = [_rms(after - before) for before, after in itertools.pairwise(series)][-3:]
     if len(changes) < 2 or min(changes[:-1]) == 0:
         return 0.5
     return max(changes[-1] / changes[-2], (changes[-1] / changes[0]) ** (1 / (len(changes) - 1)))

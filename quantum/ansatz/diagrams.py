@@ -30,7 +30,7 @@ def qca_word(flips: int, real: bool) -> Pauli:
 
 
 def _element(word: Pauli, source: int) -> complex:
-    return word.phase * (-1) ** ((source ^ word.flips) & word.signs).bit_count()
+    return -word.phase if ((source ^ word.flips) & word.signs).bit_count() % 2 else word.phase
 
 
 @cache

@@ -161,9 +161,9 @@ def _matchings(cluster: Cluster) -> list[list[tuple[int, ...]]]:
         if not free:
             return []
         for bond in bonds:
-            if bond[0] == min(free) and bond[1] in free:
-                if (rest := cover(free - set(bond))) is not None:
-                    return [bond, *rest]
+            fits = bond[0] == min(free) and bond[1] in free
+            if fits and (rest := cover(free - set(bond))) is not None:
+                return [bond, *rest]
         return None
 
     groups: list[list[tuple[int, ...]]] = []
@@ -171,7 +171,9 @@ def _matchings(cluster: Cluster) -> list[list[tuple[int, ...]]]:
         raise InputError(f"tangent.cells: singlets cannot cover the {cluster.sites} sites")
     for bond in (bond for bond in bonds if bond not in covering):
         group = next((g for g in groups if not set(bond) & set(itertools.chain(*g))), None)
-        groups.append([bond]) if group is None else group.append(bond)
+        if group is None:
+            groups.append(group := [])
+        group.append(bond)
     return [*groups, covering]
 
 

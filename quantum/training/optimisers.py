@@ -48,7 +48,7 @@ def bfgs(cost: Cost, point: Point) -> Point:
     yhy = y @ hy
     if yhy <= 0:
         return replace(moved, memory=np.zeros(0))
-    growth = 1.0 if fresh else max(1.0, -length * (s @ point.gradient) / ys)
+    growth = 1.0 if fresh else max(1.0, float(-length * (s @ point.gradient) / ys))
     left = np.stack([(1 + growth * yhy / ys) * s - growth * hy, -growth * s], axis=1)
     right = np.stack([s, hy], axis=1)
     inverse = scipy.linalg.blas.dgemm(1 / ys, left, right, growth, inverse, trans_b=True)
@@ -57,7 +57,7 @@ def bfgs(cost: Cost, point: Point) -> Point:
 
 def _line_search(cost: Cost, point: Point, direction: Reals) -> tuple[Point, float]:
     """A step that meets the strong Wolfe conditions, or else the best one seen."""
-    slope = point.gradient @ direction
+    slope = float(point.gradient @ direction)
     # No angle needs to turn by more than this at once; longer steps leave the basin.
     longest = 0.5 / np.abs(direction).max()
     low, high = (0.0, point.value, slope), None
@@ -83,8 +83,8 @@ def _line_search(cost: Cost, point: Point, direction: Reals) -> tuple[Point, flo
             span = high[0] - low[0]
             bend = 2 * (high[1] - low[1] - low[2] * span)
             length = low[0] + span * np.clip(-low[2] * span / bend if bend > 0 else 0.5, 0.1, 0.9)
-    counts = {"iterations": point.iterations + 1, "evaluations": point.evaluations + tries}
-    return replace(best, **counts), best_length
+    evaluations = point.evaluations + tries
+    return replace(best, iterations=point.iterations + 1, evaluations=evaluations), best_length
 
 
 def conjugate_gradient(cost: Cost, point: Point) -> Point:

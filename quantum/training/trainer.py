@@ -65,14 +65,13 @@ class Trainer:
         self._settings, self._progress = settings, progress
         self._stages: dict[str, _Stage] = {}
         saved = progress.saved or Record()
-        for name, facts in saved.facts.get("stages", {}).items():
-            arrays = {part: saved.arrays[f"{facts['number']}_{part}"] for part in _ARRAYS}
-            arrays["memory"] = np.asfortranarray(arrays["memory"])
-            point = Point(**arrays, **{part: facts[part] for part in _NUMBERS})
-            history = saved.arrays[f"{facts['number']}_history"].tolist()
+        for number, facts in enumerate(saved.facts.get("stages", [])):
+            parts: dict[str, Any] = {part: saved.arrays[f"{number}_{part}"] for part in _ARRAYS}
+            parts["memory"] = np.asfortranarray(parts["memory"])
+            point = Point(**parts, **{part: facts[part] for part in _NUMBERS})
+            history = saved.arrays[f"{number}_history"].tolist()
             stage = _Stage(point, tuple(facts["mark"]), facts["residual"], history, facts["done"])
-            self._stages[name] = stage
-        self._stages = {name: self._stages[name] for name in saved.facts.get("order", [])}
+            self._stages[facts["name"]] = stage
 
     def minimise(
         self, name: str, goal: Goal, angles: Reals, memory: Reals | None = None, limit: int = 10**9
@@ -124,14 +123,15 @@ class Trainer:
         return Record({"history": history}, {"stages": stages, "evaluations": evaluations})
 
     def _checkpoint(self) -> Record:
-        arrays, stages = {}, {}
+        arrays: dict[str, Reals] = {}
+        stages = []
         for number, (name, stage) in enumerate(self._stages.items()):
             arrays |= {f"{number}_{part}": getattr(stage.point, part) for part in _ARRAYS}
             arrays[f"{number}_history"] = np.array(stage.history)
             facts: dict[str, Any] = {part: getattr(stage.point, part) for part in _NUMBERS}
             own = {"mark": stage.mark, "residual": stage.residual, "done": stage.done}
-            stages[name] = facts | own | {"number": number}
-        return Record(arrays, {"stages": stages, "order": list(stages)})
+            stages.append(facts | own | {"name": name})
+        return Record(arrays, {"stages": stages})
 
 
 def _stalled(goal: Goal, stage: _Stage) -> bool:

@@ -42,8 +42,8 @@ class Vqe:
     def hierarchy(self) -> Hierarchy:
         settings = self.settings
         count = settings.generators and math.ceil(settings.generators * 1.5**self.rung)
-        sizes = {"order": settings.order + self.rung, "count": count}
-        return hierarchy(self.cluster.hamiltonian, settings, **sizes)
+        order = settings.order + self.rung
+        return hierarchy(self.cluster.hamiltonian, settings, order=order, count=count)
 
     @cached_property
     def circuit(self) -> Circuit:

@@ -1,0 +1,45 @@
+"""What the benchmarks share. Import it first: it limits every library to one thread."""
+
+import os
+import tempfile
+import time
+
+for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "QULACS_NUM_THREADS"):
+    os.environ[_name] = "1"
+
+
+def cluster(cells, **couplings):
+    from nlce.geometry.cluster import Cluster
+    from nlce.settings import ModelSettings
+
+    settings = ModelSettings.model_validate(
+        {"lattice": ("chain", "square")[len(cells) - 1], **couplings}
+    )
+    return Cluster(settings.build(settings.points()[0]), cells)
+
+
+def seconds(call, budget=2.0):
+    """The shortest of as many calls as fit into the budget."""
+    times = []
+    while sum(times) < budget:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def fresh(**tables):
+    """A campaign's dataset from an empty store, by plain calls on one core."""
+    from nlce_flow import run_campaign
+
+    with tempfile.TemporaryDirectory() as folder:
+        return run_campaign(
+            tables, store=f"{folder}/store", out=f"{folder}/out", inline=True, workers=1
+        )
+
+
+def table(header, rows):
+    """Print Markdown, a row as soon as it is measured."""
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
