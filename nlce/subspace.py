@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from nlce.arrays import Array, Reals
-from nlce.pauli import Pauli, bare_states
+from nlce.pauli import bare_states
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,9 @@ def subspace_of(states: Array, hamiltonian: Array) -> Subspace:
     if len(states) == 1:
         return subspace
     ground = subspace.ground_vector() @ states
-    columns = [inner(states, Pauli("X", (site,)).apply(ground)[None]) for site in range(sites)]
-    return replace(subspace, transition=np.hstack(columns))
+    flipped = (ground.reshape(-1, 2, 1 << site)[:, ::-1].ravel() for site in range(sites))
+    columns = [(states @ vector.conj()).conj() for vector in flipped]
+    return replace(subspace, transition=np.stack(columns, axis=1))
 
 
 def inner(bras: Array, kets: Array) -> Array:
@@ -99,8 +100,7 @@ def orthonormal(block: Array, basis: list[Array], smallest: float) -> Array:
 
 def kicked(ground: Array, site: int) -> Array:
     """i·Y|g⟩ less its part along |g⟩: a first guess at the dressed particle on a site."""
-    vector: Array = 1j * Pauli("Y", (site,)).apply(ground)
-    vector = vector if np.iscomplexobj(ground) else vector.real
+    vector = (ground.reshape(-1, 2, 1 << site)[:, ::-1] * [[1.0], [-1.0]]).ravel()
     result: Array = vector - ground * np.vdot(ground, vector)
     return result
 

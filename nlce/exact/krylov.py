@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from nlce.arrays import Array, Integers, Reals
-from nlce.compiled import LANES, aligned, kernel, load, splat, store
+from nlce.compiled import LANES, aligned, kernel, load, prefetch, splat, store
 from nlce.errors import SolverError
 from nlce.subspace import inner, orthonormal
 
@@ -95,7 +95,7 @@ def _chebyshev(
     matrix: scipy.sparse.csr_array, block: Array, degree: int, centre: float, radius: float
 ) -> Array:
     """T_degree((H - centre)/radius) on each row."""
-    if np.iscomplexobj(matrix) or np.iscomplexobj(block):
+    if np.iscomplexobj(matrix) or np.iscomplexobj(block) or len(block) == 1:
         older, newer = 0 * block.T, block.T
         for step in range(degree):
             older, newer = (
@@ -121,7 +121,11 @@ def _recur(
 ) -> None:
     """older ← factor·(H - centre)·newer - older, for eight vectors side by side."""
     width = len(values) // len(newer)
+    far = len(newer) > 2**14  # beyond the second cache
     for row in range(len(newer)):
+        if far and row + 2 < len(newer):
+            for at in range((row + 2) * width, (row + 3) * width):
+                prefetch(newer, LANES * columns[at])
         even, odd = splat(-centre) * load(newer, LANES * row), splat(0.0)
         first, last = row * width, (row + 1) * width - 1
         for at in range(first, last, 2):

@@ -57,7 +57,7 @@ def exact_states(
     for label in orbits.labels() if excited else ():
         sector = orbits.sector(label, odd)
         # One site per orbit gives all that the span has in this sector.
-        seeds = np.flatnonzero(np.isin(flipped, sector.representatives))
+        seeds = np.flatnonzero(np.isin(flipped, sector.representatives, kind="table"))
         if len(seeds):
             guesses = np.array([sector.project(kicked(states[0], int(site))) for site in seeds])
             span = np.ascontiguousarray(scipy.linalg.qr(guesses.T, mode="economic")[0].T)
