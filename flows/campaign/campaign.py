@@ -43,6 +43,13 @@ TABLES: dict[str, type[Table]] = {
     "compute": ComputeSettings,
 }
 SWEPT_OPTIONS = ("transformation", "layers", "support", "insert", "start")
+# A result holds couplings beside its own columns. Each of those is one of these words, or starts
+# with one and an underscore.
+_RESULT_WORDS = re.compile(
+    "(axis|band|critical|energy|error|evaluations|excitations|fourier|from|gap|ground|hop|hopping"
+    "|k|level|magnetisation|matrix|max|mean|momentum|noise|omega|order|parity|phase|phases|point"
+    "|pole|residual|restart|shots|site|spectral|spectrum|spin|state|to|two|warnings|weight)(_.*)?"
+)
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,9 @@ class Campaign:
     def slug(self) -> str:
         """The name as it is safe in any path."""
         plain = unicodedata.normalize("NFC", self.name)
-        return re.sub(r"[^\w.+-]+", "-", plain).strip(".-")[:60] or "campaign"
+        safe = re.sub(r"[^\w.+-]+", "-", plain).strip(".-")[:60]
+        # File systems count bytes, and the store adds to the name.
+        return safe.encode()[:120].decode(errors="ignore") or "campaign"
 
     @property
     def default_store(self) -> str:
@@ -188,11 +197,18 @@ def _expanded(
     lists = {key: list(dict.fromkeys(swept[key] for swept, _ in found)) for key in sweeps}
     for key in (key for key in sweeps if len(lists[key]) < len(sweeps[key])):
         raise InputError(f"{name}.{key}: the sweep holds a value twice")
-    return found, found[0][1].model_dump(mode="json", exclude_none=True) | lists
+    # Sweeps come first and in their order, which sets the order of points.
+    return found, lists | found[0][1].model_dump(mode="json", exclude_none=True) | lists
 
 
 def _check_together(campaign: Campaign) -> None:
     lattice, options = campaign.model.geometry, campaign.options[0][1]
+    for name in campaign.model.couplings:
+        if _RESULT_WORDS.fullmatch(name) or name in (*SolverSettings.model_fields, *SWEPT_OPTIONS):
+            raise InputError(
+                f"model.couplings.{name}: results use this name for something else; "
+                f"call the coupling {name.capitalize()}, for example"
+            )
     for momentum in campaign.output.k_over_pi or ():
         if len(momentum) != lattice.dimension:
             raise InputError(

@@ -96,7 +96,11 @@ def against_sweep(
     lines = defaultdict(list)
     for row, value in zip(view.settings(result), values, strict=True):
         if np.isfinite(value):
-            lines[" ".join(f"{name}={row[name]}" for name in others)].append((row[across], value))
+            words = (
+                row[n] if isinstance(row[n], str) and n != "layers" else f"{n}={row[n]}"
+                for n in others
+            )
+            lines[", ".join(words)].append((row[across], value))
     numeric = all(isinstance(row[across], int | float) for row in view.settings(result))
     for number, (name, pairs) in enumerate(itertools.islice(lines.items(), 2 * MOST_LINES)):
         x, y = zip(*(sorted(pairs) if numeric else pairs), strict=True)
@@ -104,7 +108,7 @@ def against_sweep(
             x if numeric else list(map(str, x)),
             np.maximum(y, 1e-16) if log else y,
             label=name,
-            **marked(number),
+            **(marked if numeric else dots)(number),
         )
     if all(isinstance(row[across], int) for row in view.settings(result)):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -47,7 +47,10 @@ def dispersion(result: xr.Dataset) -> Figure | None:
         if "omega_exact" in point:
             exact = point["omega_exact"].values[order]
             axes.plot(places[order], exact, "k", linewidth=0.7, label=None if number else "exact")
-    axes.set_ylabel("ω" + unit(result))
+    # A huge error must not flatten the curves.
+    low, high = float(result["omega"].min()), float(result["omega"].max())
+    margin, (bottom, top) = (high - low) / 2 or 1.0, axes.get_ylim()
+    axes.set(ylabel="ω" + unit(result), ylim=(max(bottom, low - margin), min(top, high + margin)))
     legend(axes)
     return figure
 

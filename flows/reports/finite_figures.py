@@ -116,9 +116,7 @@ def wannier_state(result: xr.Dataset) -> Figure | None:
         )
     soliton = view.campaign_of(result).points[0].options.excitation == "soliton"
     profile.set(xlabel="site", ylabel="⟨X⟩" if soliton else "⟨Z⟩")
-    phases.set(
-        xlabel="spread of the phases (rad)", ylabel="weight Z of each restart; lines: exact maximum"
-    )
+    phases.set(xlabel="spread of the phases (rad)", ylabel="weight Z (lines: exact maximum)")
     legend(profile)
     return figure
 
