@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
 
-.PHONY: run test lint bench reproduce lock
+.PHONY: run test lint bench reproduce docs lock
 
 run: .venv/.run
 	$(BIN)/nlce run examples/square.toml
@@ -22,6 +22,9 @@ bench: .venv/.bench
 
 reproduce: .venv/.run
 	$(BIN)/python examples/reproduce.py
+
+docs: .venv/.run
+	$(BIN)/python -m flows.campaign.reference > docs/campaign-file.md
 
 lock:
 	$(PYTHON) -m venv --clear .venv

@@ -1,5 +1,6 @@
 """What a campaign needs and what a store holds, found without solving anything."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,15 +12,17 @@ from flows.campaign.file import load, located
 from flows.engine import machine
 from flows.history import stored_studies, stored_study
 from flows.studies.kinds import study_of
-from flows.studies.study import Ledger, Study
+from flows.studies.measuring import stored_shots
+from flows.studies.study import Ledger, Study, refuse_unless
 from nlce.errors import InputError
 from quantum.device.budget import expected_error, least_shots, share_out
 from quantum.device.subjects import ClusterSubject, RingSubject
+from quantum.device.training import least_training_shots, training_budget
 from quantum.settings import DeviceSettings
 from quantum.training.starts import ramp_start
 from storage.store import Store
 from tasks.clusters import Training
-from tasks.device import ClusterSource, Source, single_shot_errors, subject_of
+from tasks.device import ClusterSource, Measurement, Source, single_shot_errors, subject_of
 from tasks.execute import last_failure
 from tasks.problem import BASE_MEMORY, Job
 
@@ -27,16 +30,18 @@ _DEVICE_POINTS = 5
 
 
 def current_study(campaign: Campaign, ledger: Ledger) -> Study[Any]:
-    """With `remeasure`, the first measurement that is not yet complete."""
+    """With `remeasure`, the last measurement if it is not complete, or else a new one."""
     study = study_of(campaign)
-    while campaign.device and campaign.device.remeasure:
+    if not (campaign.device and campaign.device.remeasure):
+        return study
+    with contextlib.suppress(InputError):  # the store has not seen this campaign
+        study.epoch = stored_study(ledger.store, campaign.name).epoch
+    while True:
         jobs = study.all_jobs(ledger)
-        if not all(ledger.has(job.problem) for job in jobs) or not any(
-            j.problem.on_device for j in jobs
-        ):
-            break
+        measures = any(isinstance(job.problem, Measurement) for job in jobs)
+        if not (measures and all(ledger.has(job.problem) for job in jobs)):
+            return study
         study.epoch += 1
-    return study
 
 
 def check_memory(study: Study[Any], jobs: list[Job], available: int) -> None:
@@ -46,11 +51,13 @@ def check_memory(study: Study[Any], jobs: list[Job], available: int) -> None:
             f"{study.size_key}: {largest.label} needs about {need / 2**30:,.1f} GB of memory, and "
             f"this machine has {available / 2**30:,.1f} GB to give"
         )
-    circuits = [job.problem.vqe for job in jobs if isinstance(job.problem, Training)]
-    if diagrammatic := [vqe for vqe in circuits if vqe.settings.ansatz == "qca"]:
-        max(
-            diagrammatic, key=lambda vqe: (vqe.settings.order, len(vqe.cluster.hamiltonian.terms))
-        ).circuit
+
+
+def check_diagrams(jobs: list[Job]) -> None:
+    """Only building the largest perturbative circuit shows whether it has too many diagrams."""
+    circuits = (job.problem.vqe for job in jobs if isinstance(job.problem, Training))
+    if own := [vqe for vqe in circuits if vqe.settings.ansatz == "qca"]:
+        _ = max(own, key=lambda v: (v.settings.order, len(v.cluster.hamiltonian.terms))).circuit
 
 
 def _subject(source: Source, ledger: Ledger) -> ClusterSubject | RingSubject:
@@ -65,10 +72,6 @@ def _subject(source: Source, ledger: Ledger) -> ClusterSubject | RingSubject:
     return source.subject(ramp_start(vqe.circuit, vqe.cluster.hamiltonian))
 
 
-def _measuring_budget(device: DeviceSettings) -> int:
-    return device.shots - int(device.train_share * device.shots) * (device.train == "device")
-
-
 def _measured_points(study: Study[Any], ledger: Ledger) -> list[int]:
     found = (index for index in range(len(study.points)) if study.sources(index, ledger))
     return [index for index, _ in zip(found, range(_DEVICE_POINTS), strict=False)]
@@ -81,21 +84,28 @@ def check_device(study: Study[Any], ledger: Ledger) -> None:
     device = study.campaign.device
     assert device
     for index in _measured_points(study, ledger)[:1]:
-        subjects = [_subject(source, ledger) for _, source in study.sources(index, ledger)]
-        experiments = [subject.experiment(zne=device.zne) for subject in subjects]
-        circuits, qubits = (
-            sum(len(e.probes) for e in experiments),
-            max(e.qubits for e in experiments),
+        sources = [source for _, source in study.sources(index, ledger)]
+        refuse_unless(
+            max(source.training.qubits for source in sources) < MAX_QUBITS,
+            f"{study.size_key}: a cluster for a device may have {MAX_QUBITS - 1} sites at most",
         )
-        if qubits > MAX_QUBITS:
-            raise InputError(
-                f"{study.size_key}: circuits for a device may have {MAX_QUBITS} qubits"
+        subjects = [_subject(source, ledger) for source in sources]
+        experiments = [subject.experiment(zne=device.zne) for subject in subjects]
+        circuits = sum(len(experiment.probes) for experiment in experiments)
+        least, training = least_shots(circuits, device), training_budget(device)
+        refuse_unless(
+            device.shots - training >= least,
+            f"device.shots: measuring {circuits:,} circuits needs {least:,} shots at least, "
+            f"and has {device.shots - training:,}",
+        )
+        if device.train == "device":
+            least = len(subjects) * max(least_training_shots(own, device) for own in subjects)
+            refuse_unless(
+                training >= least,
+                f"device.shots: training needs {least:,} shots at least, and has {training:,}; "
+                "raise shots or train_share, or lower train_steps",
             )
-        if _measuring_budget(device) < (least := least_shots(circuits, device)):
-            raise InputError(
-                f"device.shots: measuring {circuits:,} circuits needs {least:,} shots at least"
-            )
-        device_target(device, qubits)
+        device_target(device, max(experiment.qubits for experiment in experiments))
 
 
 def describe_jobs(study: Study[Any], ledger: Ledger) -> list[dict[str, Any]]:
@@ -114,41 +124,48 @@ def describe_jobs(study: Study[Any], ledger: Ledger) -> list[dict[str, Any]]:
 
 
 def describe_device(study: Study[Any], ledger: Ledger) -> list[dict[str, Any]]:
-    """For the first few points: circuits, depth and shots of each cluster, and the expected error."""
-    device = study.campaign.device
-    if device is None:
+    """For the first few points: each cluster's circuits, depth and shots, and the error."""
+    if (device := study.campaign.device) is None:
         return []
+    check_device(study, ledger)
+    points = _measured_points(study, ledger)
+    return [_describe_point(study, index, device, ledger) for index in points]
+
+
+def _describe_point(
+    study: Study[Any], index: int, device: DeviceSettings, ledger: Ledger
+) -> dict[str, Any]:
     from quantum.device.runtime import two_qubit_depth
 
-    points = []
-    for index in _measured_points(study, ledger):
-        names, sources = zip(*study.sources(index, ledger), strict=True)
-        subjects, budget = (
-            [_subject(source, ledger) for source in sources],
-            _measuring_budget(device),
-        )
-        errors = single_shot_errors(subjects, device, budget)
-        shots = share_out(errors, [np.zeros(len(own) + 2, int) for own in errors], budget, device)
-        parts = []
-        for name, subject, own in zip(names, subjects, shots, strict=True):
-            experiment = subject.experiment(zne=device.zne)
-            depth = two_qubit_depth(device, experiment.qubits, experiment.probes)
-            sizes = {
+    names, sources = zip(*study.sources(index, ledger), strict=True)
+    subjects = [_subject(source, ledger) for source in sources]
+    training = 0 if study.epoch else training_budget(device)
+    errors = single_shot_errors(subjects, device, device.shots - training)
+    stored = [
+        sum(stored_shots(study, index, source, ledger), np.zeros(len(own) + 2, int))
+        for source, own in zip(sources, errors, strict=True)
+    ]
+    more = share_out(errors, stored, device.shots - training, device)
+    shots = [old + new for old, new in zip(stored, more, strict=True)]
+    clusters = []
+    for name, subject, own in zip(names, subjects, shots, strict=True):
+        experiment = subject.experiment(zne=device.zne)
+        clusters.append(
+            {
+                "cluster": name,
                 "qubits": experiment.qubits,
                 "circuits": int((own > 0).sum()),
-                "two_qubit_depth": depth,
-            }
-            parts.append({"cluster": name, **sizes, "shots": int(own.sum())})
-        label, error = study.points[index].label, expected_error(errors, shots)
-        points.append(
-            {
-                "label": label,
-                "clusters": parts,
-                "training_shots": device.shots - budget,
-                "expected_error": error,
+                "two_qubit_depth": two_qubit_depth(device, experiment.qubits, experiment.probes),
+                "shots": int(own.sum()),
             }
         )
-    return points
+    return {
+        "label": study.points[index].label,
+        "clusters": clusters,
+        "training_shots": training,
+        "stored_shots": int(sum(own.sum() for own in stored)),
+        "expected_error": expected_error(errors, shots),
+    }
 
 
 def describe_plan(
@@ -158,15 +175,18 @@ def describe_plan(
     ledger = Ledger(Store.open(location or campaign.default_store))
     with located(source, overrides):
         study = current_study(campaign, ledger)
+        pending = [job for job in study.all_jobs(ledger) if not ledger.has(job.problem)]
         if campaign.compute.is_local:
-            pending = [job for job in study.all_jobs(ledger) if not ledger.has(job.problem)]
             check_memory(study, pending, machine.memory(campaign.compute))
+        check_diagrams(pending)
         jobs, device = describe_jobs(study, ledger), describe_device(study, ledger)
     notes = []
     if any(point.solver.tolerance for point in study.points):
         notes.append("solver.tolerance adds deeper circuits once these are solved.")
     if device and len(study.points) > len(device):
         notes.append(f"Each of the {len(study.points)} points has a budget of its own.")
+    if stored := sum(point["stored_shots"] for point in device):
+        notes.append(f"{stored:,} of these shots are in the store, and are not paid for again.")
     peak = {"peak_memory_bytes": max(job["memory_bytes"] for job in jobs)}
     return {
         "name": campaign.name,

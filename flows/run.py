@@ -8,9 +8,10 @@ from flows.campaign.file import Source, load, located
 from flows.engine import machine
 from flows.engine.children import quieten
 from flows.engine.inline import InlineExecutor
+from flows.engine.interrupts import interruptible
 from flows.engine.schedule import Observer, Schedule
 from flows.history import keep_campaign
-from flows.plan import check_device, check_memory, current_study
+from flows.plan import check_device, check_diagrams, check_memory, current_study
 from flows.reduction import Reduced, output_folder, reduce
 from flows.studies.study import Ledger
 from nlce.errors import WorkFailedError
@@ -25,7 +26,7 @@ def compute_overrides(workers: int | None, scheduler: str | None) -> list[str]:
 
 
 class Run:
-    """Making one raises InputError for all that can be known to be wrong, and writes nothing else."""
+    """Making one raises InputError for all that can be known to be wrong, before any work."""
 
     def __init__(
         self,
@@ -56,6 +57,7 @@ class Run:
                 from flows.engine.workers import cluster_class
 
                 cluster_class(campaign.compute)
+            check_diagrams(pending)
             if campaign.device and pending:
                 check_device(self.study, self.ledger)
         self.out = output_folder(out, campaign, self.ledger.store)
@@ -63,6 +65,7 @@ class Run:
         keep_campaign(self.store, campaign, self.study.epoch)
         self.reduced: Reduced | None = None
 
+    @interruptible()
     def finish(self) -> Reduced:
         if self.inline:
             cores = self.campaign.compute.workers or machine.cores()

@@ -1,6 +1,7 @@
 """The [model] table."""
 
 import itertools
+import math
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -10,7 +11,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from nlce.geometry.lattice import AXIS_PATHS, LATTICES, Bond, Lattice
 from nlce.model import Model
-from nlce.tables import Coupling, Integer, Number, Table, number, refusal, suggestion
+from nlce.tables import Coupling, Integer, Number, Table, coupling, refusal, suggestion
 
 _NAME = r"[A-Za-z][A-Za-z0-9_]{0,31}"
 _SCALED = re.compile(rf"([-+]?)\s*(?:([0-9.]+(?:[eE][-+]?\d+)?)\s*\*\s*)?({_NAME})")
@@ -23,8 +24,10 @@ def _letters(value: Any) -> str:
 
 
 def _strength(value: Any) -> float | str:
-    named = isinstance(value, str) and _SCALED.fullmatch(value.strip())
-    return value.strip() if named else number(value)
+    if isinstance(value, str) and (match := _SCALED.fullmatch(value.strip())):
+        coupling(match[2] or 1)
+        return value.strip()
+    return coupling(value)
 
 
 def _short_form(terms: Mapping[str, Any]) -> dict[str, Any]:
@@ -36,6 +39,9 @@ def _short_form(terms: Mapping[str, Any]) -> dict[str, Any]:
 
 Offset = tuple[Annotated[Integer, Field(ge=-8, le=8)], ...]
 Site = Annotated[Integer, Field(ge=0)]
+Vector = Annotated[
+    tuple[Annotated[Number, Field(ge=-1e12, le=1e12)], ...], Field(min_length=1, max_length=3)
+]
 
 
 class BondSettings(Table):
@@ -46,22 +52,27 @@ class BondSettings(Table):
 
 
 class CellSettings(Table):
-    translations: tuple[tuple[Number, ...], ...] = Field(min_length=1, max_length=3)
+    translations: tuple[Vector, ...] = Field(min_length=1, max_length=3)
     """The primitive translations, as Cartesian vectors."""
-    sites: tuple[tuple[Number, ...], ...] = Field(min_length=1, max_length=24)
+    sites: tuple[Vector, ...] = Field(min_length=1, max_length=24)
     """The Cartesian position of each site in the cell."""
     bonds: tuple[BondSettings, ...] = ()
-    """The nearest-neighbour bonds. Left out, they are found by distance."""
+    """The nearest-neighbour bonds. Left out, they are found by distance, to within 1%."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if len({len(vector) for vector in self.translations + self.sites}) > 1:
             raise refusal("sites", "all translations and sites need the same number of components")
-        if np.linalg.matrix_rank(np.array(self.translations)) < len(self.translations):
-            raise refusal("translations", "the vectors must be linearly independent")
-        if len(set(self.sites)) < len(self.sites):
-            raise refusal("sites", "two sites lie at the same position")
+        if np.linalg.matrix_rank(self.translations, rtol=1e-2) < len(self.translations):
+            raise refusal("translations", "the vectors must be independent, and of like length")
         lattice, seen = self.build(), set()
+        if np.abs(lattice.fractional_basis).max() > 8:
+            raise refusal("sites", "a site lies more than 8 translations from the origin")
+        translations, unit = np.array(self.translations), math.hypot(*self.translations[0])
+        for one, other in itertools.combinations(np.array(self.sites), 2):
+            cells = np.rint((one - other) @ np.linalg.pinv(translations))
+            if math.dist(one - other, cells @ translations) < 2e-3 * unit:
+                raise refusal("sites", "two sites lie at the same position, up to a translation")
         for bond in lattice.bonds:
             _check_bond("bonds", lattice, bond)
             if bond in seen:
@@ -161,7 +172,7 @@ class ModelSettings(Table):
         | None
     ) = None
     """In place of `name`: Pauli letters with their coefficients, or a list of term tables."""
-    couplings: dict[str, Coupling] = {}
+    couplings: dict[str, Coupling] = Field(default_factory=dict)
     """The named couplings that a list of terms refers to."""
 
     @model_validator(mode="after")

@@ -48,8 +48,8 @@ def number(value: Any) -> float:
         result = float(value.replace("−", "-") if isinstance(value, str) else value)
     except (TypeError, ValueError, OverflowError):
         result = None
-    if result is None or isinstance(value, bool):
-        raise ValueError(f"expected a number, not {value!r}")
+    if result is None or isinstance(value, bool | np.bool_):
+        raise ValueError(f"expected a number, not {value!r:.60}")
     if not math.isfinite(result):
         raise ValueError(f"expected a finite number, not {value!r}")
     return result + 0.0  # -0.0 would hash apart from 0.0
@@ -64,6 +64,13 @@ def integer(value: Any) -> int:
     return int(result)
 
 
+def coupling(value: Any) -> float:
+    """A number whose powers neither overflow nor vanish."""
+    if (result := number(value)) and not 1e-12 <= abs(result) <= 1e12:
+        raise ValueError("a coupling must be 0, or between 1e-12 and 1e12 in magnitude")
+    return result
+
+
 def sweep_values(value: Any) -> list[Any]:
     """The values of a scalar, a list or a range."""
     if isinstance(value, Mapping):
@@ -72,23 +79,21 @@ def sweep_values(value: Any) -> list[Any]:
             raise ValueError("a range needs start, stop and num")
         if not 1 <= (count := integer(bounds["num"])) <= MAX_POINTS:
             raise ValueError(f"num must be between 1 and {MAX_POINTS:,}, not {count}")
-        points = np.linspace(number(bounds["start"]), number(bounds["stop"]), count)
+        points = np.linspace(coupling(bounds["start"]), coupling(bounds["stop"]), count)
         digits = 11 - math.floor(math.log10(np.abs(points).max() or 1))
         return [round(float(x), digits) for x in points]
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    values = list(value) if isinstance(value, list | tuple | range) else [value]
+    values = value if isinstance(value, list | tuple | range) else [value]
     if not 1 <= len(values) <= MAX_POINTS:
         raise ValueError(f"a list must hold 1 to {MAX_POINTS:,} values, not {len(values):,}")
-    return values
+    return list(values)
 
 
 def _couplings(value: Any) -> tuple[float, ...]:
-    values = tuple(number(x) for x in sweep_values(value))
+    values = tuple(map(coupling, sweep_values(value)))
     if len(set(values)) < len(values):
         raise ValueError("the sweep holds a value twice; a decimal comma does that")
-    if any(x and not 1e-12 <= abs(x) <= 1e12 for x in values):
-        raise ValueError("a coupling must be 0, or between 1e-12 and 1e12 in magnitude")
     return values
 
 
@@ -113,7 +118,7 @@ class Table(BaseModel):
     @classmethod
     def _spelling(cls, table: Any) -> Any:
         if not isinstance(table, Mapping):
-            raise ValueError(f"expected a table of keys and values, not {table!r}")
+            raise ValueError(f"expected a table of keys and values, not {table!r:.60}")
         table = with_known_keys(table, cls.model_fields)
         for key, value in table.items():
             words = {word.lower(): word for word in choices(cls.model_fields[key].annotation)}

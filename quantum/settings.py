@@ -37,7 +37,7 @@ def layer_count(layers: int | str, sites: int) -> int:
 
 class SolverSettings(Table):
     method: Literal["vqe", "ed", "adiabatic"] = "vqe"
-    """Trained circuits, exact diagonalization, or circuits with the angles of a Trotterised ramp."""
+    """Trained circuits, exact diagonalization, or circuits with a Trotterised ramp's angles."""
     ansatz: Literal["hva", "phva", "qca"] = "hva"
     """One gate per term and layer; the same with periodic bonds added; or the perturbative one."""
     layers: Layers = "N/2"

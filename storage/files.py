@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
 from urllib.parse import urlsplit
@@ -87,6 +88,17 @@ class _Local:
         shutil.rmtree(self._root / folder, ignore_errors=True)
 
 
+@contextlib.contextmanager
+def _as_os_error() -> Iterator[None]:
+    """Every remote file system has errors of its own."""
+    try:
+        yield
+    except OSError:
+        raise
+    except Exception as error:
+        raise OSError(f"{type(error).__name__}: {error}") from error
+
+
 class _Remote:
     def __init__(self, url: str) -> None:
         try:
@@ -97,12 +109,14 @@ class _Remote:
     def _at(self, path: str) -> str:
         return f"{self._root}/{path}".rstrip("/")
 
+    @_as_os_error()
     def read(self, path: str) -> bytes | None:
         try:
             return bytes(self._fs.cat_file(self._at(path)))
         except FileNotFoundError:
             return None
 
+    @_as_os_error()
     def write(self, path: str, data: bytes, mode: str = "overwrite") -> None:
         if "s3" not in self._fs.protocol:  # where folders are real; on S3 this would make a bucket
             self._fs.makedirs(self._at(path).rpartition("/")[0], exist_ok=True)
@@ -115,6 +129,7 @@ class _Remote:
             return False
         return True
 
+    @_as_os_error()
     def names(self, folder: str) -> list[str]:
         try:
             found = self._fs.ls(self._at(folder), detail=False)
@@ -123,6 +138,6 @@ class _Remote:
         return sorted(name.rstrip("/").rpartition("/")[2] for name in found)
 
     def remove(self, folder: str) -> None:
-        with contextlib.suppress(OSError):
+        with contextlib.suppress(Exception):
             for path in self._fs.find(self._at(folder)):
                 self._fs.rm_file(path)

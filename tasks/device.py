@@ -73,13 +73,12 @@ def subject_of(source: Source, trained: Record) -> ClusterSubject | RingSubject:
 
 
 def _sampler(key: str, device: DeviceSettings, context: Context) -> Sampler:
-    from quantum.device.runtime import (
-        Device,
-    )  # only campaigns with a device pay for Qiskit's import
+    # Only campaigns with a device pay for Qiskit's import.
+    from quantum.device.runtime import Device
 
-    place = {"key": key, "store_id": context.store_id}
+    journal, store_id, session = context.journal(key), context.store_id, context.session
     return Device(
-        device, context.journal(key), **place, session=context.session, say=context.say
+        device, journal, key=key, store_id=store_id, session=session, say=context.say
     ).sample
 
 
@@ -120,7 +119,9 @@ class Series:
         angles = [
             record.arrays[n].tolist() for n in ("angles", "ground_angles") if n in record.arrays
         ]
-        return cls(source, trained, digest(["series", source.identity(), angles, about]))
+        return cls(
+            source, trained, digest(["series", source.identity(), trained.key, angles, about])
+        )
 
 
 @dataclass(frozen=True)
@@ -175,13 +176,10 @@ class Allocation(Problem):
             sum(own.values(), np.zeros(len(e) + 2, int))
             for own, e in zip(batches, errors, strict=True)
         ]
-        left = self.budget - int(sum(shots.sum() for shots in stored))
-        if left > self.budget // 100 or not all(batches):
-            for own, shots in zip(
-                batches, share_out(errors, stored, left, self.device), strict=True
-            ):
-                if shots.any():
-                    own[self.key] = shots
+        more = share_out(errors, stored, self.budget, self.device)
+        for own, shots in zip(batches, more, strict=True):
+            if shots.any():
+                own[self.key] = shots
         arrays = {f"shots_{n}": np.array(list(own.values())) for n, own in enumerate(batches)}
         error = expected_error(errors, [shots.sum(axis=0) for shots in arrays.values()])
         return Record(arrays, {"batches": [list(own) for own in batches], "expected_error": error})

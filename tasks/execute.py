@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any, Literal
@@ -25,9 +25,12 @@ _LOG_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class Outcome:
+    """`is_unstored`: the store failed and not the solver, so a later run may well succeed."""
+
     status: Literal["solved", "reused", "failed", "session closed"]
     message: str = ""
     seconds: float = 0.0
+    is_unstored: bool = False
 
 
 @cache
@@ -63,6 +66,8 @@ def execute(
         _solve(job, store, session, say, cores)
     except SessionClosedError as error:
         return Outcome("session closed", str(error))
+    except OSError as error:
+        return replace(failure(job, store, f"{type(error).__name__}: {error}"), is_unstored=True)
     except Exception as error:
         known = isinstance(error, InputError | SolverError | DeviceError)
         return failure(job, store, str(error) if known else f"{type(error).__name__}: {error}")

@@ -221,6 +221,6 @@ def _check_together(campaign: Campaign) -> None:
         raise InputError(f"solver.{key}: it is swept in [{campaign.kind}] already")
     if campaign.device and all(solver.method == "ed" for _, solver in campaign.solvers):
         raise InputError('solver.method: "ed" has no circuits to run; remove the [device] table')
-    if campaign.device and campaign.device.train == "device":
-        if any(solver.two_unitaries for _, solver in campaign.solvers):
-            raise InputError('solver.cost: train = "device" takes "trace", "variance" or "energy"')
+    trains_there = campaign.device and campaign.device.train == "device"
+    if trains_there and any(solver.two_unitaries for _, solver in campaign.solvers):
+        raise InputError('solver.cost: train = "device" takes "trace", "variance" or "energy"')

@@ -83,7 +83,7 @@ class ComputeSettings(Table):
     """The address of a running Dask scheduler."""
     cluster: str | None = Field(None, pattern=r"^[A-Za-z_][\w.]*\.\w+$")
     """A Dask cluster class to start, such as "dask_jobqueue.SLURMCluster"."""
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = Field(default_factory=dict)
     """The arguments of that class. They are never stored or logged."""
     adapt: dict[str, Any] | None = None
     """In place of `workers`: the arguments of the cluster's `adapt`, such as `maximum`."""

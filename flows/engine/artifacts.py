@@ -3,6 +3,7 @@
 import base64
 import re
 import time
+from typing import Any
 
 from prefect import artifacts
 
@@ -23,7 +24,7 @@ class ProgressArtifact:
     """Tasks that wait in Dask have no task run yet, so only this shows the backlog."""
 
     def __init__(self) -> None:
-        self._id = artifacts.create_progress_artifact(0, description="Finished tasks")
+        self._id: Any = artifacts.create_progress_artifact(0, description="Finished tasks")
         self._sent = time.monotonic()
 
     def update(self, tally: Tally) -> None:

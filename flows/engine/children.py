@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Mapping
+from typing import Any
 
 # Set before Prefect is imported, here and in every child, unless the user has chosen otherwise.
 QUIET = {
@@ -18,6 +19,8 @@ QUIET = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "DASK_LOGGING__DISTRIBUTED": "critical",
 }
+# Dask's dashboard listens on every address, whatever the host, unless it is given its own.
+LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 def quieten() -> None:

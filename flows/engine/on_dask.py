@@ -6,11 +6,11 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-import dask
+from dask.base import annotate
 from distributed import KilledWorker
 from prefect import get_client
 from prefect.states import Crashed
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from flows.engine.preflight import MEMORY, check_workers, declare_memory
 from flows.engine.worker import idle_cores
@@ -30,8 +30,10 @@ class DaskExecutor:
     def __init__(self, runner: DaskTaskRunner, workers: Workers, store: Store) -> None:
         self._runner, self._workers, self._store = runner, workers, store
         self._running: dict[str, Job] = {}
-        self._finished: queue.SimpleQueue[tuple[Job, Any]] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[tuple[Job, str | None]] = queue.SimpleQueue()
         self._futures: dict[str, Any] = {}
+        self._suspects: list[tuple[Job, str | None]] = []
+        self._suspected: set[str] = set()
         self._states: dict[str, Any] = {}
         self._checked: set[str] = set()
         self._next_look = 0.0
@@ -48,20 +50,23 @@ class DaskExecutor:
         parents = [self._states[key] for key in job.parents if key in self._states]
         parameters = {"job": job, "store": self._store, "session": session, "cores": idle_cores}
         large = self._workers.count is None and job.problem.memory > BASE_MEMORY
-        with dask.annotate(
-            priority=priority, resources={MEMORY: job.problem.memory} if large else {}
-        ):
+        with annotate(priority=priority, resources={MEMORY: job.problem.memory} if large else {}):
             future = self._runner.submit(job_task, parameters | {"parents": parents})
         self._running[job.key], self._futures[job.key] = job, future
-        future.wrapped_future.add_done_callback(lambda _: self._finished.put((job, future)))
+        future.wrapped_future.add_done_callback(lambda _: self._finished.put((job, session)))
 
     def next_finished(self) -> tuple[Job, Outcome]:
         while True:
             self.look_after_workers()
+            if self._suspects and not self._running:
+                job, session = self._suspects.pop()
+                self.submit(job, 0.0, session)
             with contextlib.suppress(queue.Empty):
-                job, future = self._finished.get(timeout=0.5)
-                del self._running[job.key], self._futures[job.key]
-                return job, self._outcome(job, future)
+                job, session = self._finished.get(timeout=0.5)
+                del self._running[job.key]
+                if outcome := self._outcome(job, self._futures.pop(job.key)):
+                    return job, outcome
+                self._suspects.append((job, session))
 
     def look_after_workers(self, waiting: list[Job] | None = None) -> None:
         """Replace local workers that died, and check those that joined from elsewhere."""
@@ -85,16 +90,20 @@ class DaskExecutor:
                         f"worker has {max(limits) / 2**30:.1f} GB"
                     )
 
-    def _outcome(self, job: Job, future: Any) -> Outcome:
+    def _outcome(self, job: Job, future: Any) -> Outcome | None:
+        """None for a job that must run again alone: Dask blames all that a dead worker held."""
         try:
             state = future.wrapped_future.result()
             result = state.result(raise_on_failure=False)
         except Exception as error:
             message = f"{type(error).__name__}: {error}"
             if isinstance(error, KilledWorker):
-                message = "its worker died every time, perhaps for lack of memory"
+                message = "its worker died repeatedly, perhaps for lack of memory"
             with contextlib.suppress(Exception), get_client(sync_client=True) as client:
                 client.set_task_run_state(future.task_run_id, Crashed(message=message), force=True)
+            if isinstance(error, KilledWorker) and job.key not in self._suspected:
+                self._suspected.add(job.key)
+                return None
             return failure(job, self._store, message)
         finally:
             future.wrapped_future.release()  # or Dask would recompute it when its worker dies

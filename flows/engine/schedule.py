@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from flows.engine.interrupts import interruptible
 from flows.studies.study import Ledger, Study
 from tasks.execute import Outcome, failure
 from tasks.problem import Job
@@ -99,6 +100,15 @@ class Schedule:
         heapq.heappush(self._ready[job.problem.on_device], entry)
 
     def run(self, executor: Executor, observe: Observer) -> None:
+        with interruptible() as check:
+
+            def checked(tally: Tally, finished: Job | None) -> None:
+                check()
+                observe(tally, finished)
+
+            self._run(executor, checked)
+
+    def _run(self, executor: Executor, observe: Observer) -> None:
         while self._ready[False] or self._ready[True]:
             self._drain(False, executor, observe, None)
             if self._ready[True] and (device := self._study.campaign.device):
@@ -124,10 +134,8 @@ class Schedule:
                 if running and not executor.has_room(job):
                     break
                 heapq.heappop(ready)
-                if lacking := [p for p in job.problem.needs if not self._ledger.has(p)]:
-                    self._settle(
-                        job, Outcome("failed", f"it needs a {lacking[0].kind} that failed"), observe
-                    )
+                if refusal := self._refusal(job):
+                    self._settle(job, refusal, observe)
                     continue
                 running[job.key] = job
                 executor.submit(job, self._priority[job.key], session)
@@ -148,10 +156,21 @@ class Schedule:
         for job in again:
             self._release(job)
 
+    def _refusal(self, job: Job) -> Outcome | None:
+        if lacking := [p for p in job.problem.needs if not self._ledger.has(p)]:
+            return Outcome("failed", f"it needs a {lacking[0].kind} that failed")
+        # A cold start would leave other numbers in the store for good.
+        outcomes = self.tally.outcomes
+        if any(key in outcomes and outcomes[key].is_unstored for key in job.parents):
+            return Outcome("failed", "its warm start could not be stored", is_unstored=True)
+        return None
+
     def _settle(self, job: Job, outcome: Outcome, observe: Observer) -> None:
         self._ledger.refresh(job.problem)
         if outcome.status != "failed" and not self._ledger.has(job.problem):
-            outcome = Outcome("failed", "its record cannot be read back from the store")
+            outcome = Outcome(
+                "failed", "its record cannot be read back from the store", is_unstored=True
+            )
         self.tally.outcomes[job.key] = outcome
         for key in self._children.pop(job.key, []):
             self._blockers[key] -= 1

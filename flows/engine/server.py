@@ -1,7 +1,10 @@
 """A Prefect server on the user's own Prefect database, unless one is configured already."""
 
 import contextlib
+import os
+import socket
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -62,8 +65,6 @@ def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator
 
 
 def _listening(host: str, port: int) -> bool:
-    import socket
-
     with socket.socket() as probe:
         return probe.connect_ex((host, port)) == 0
 
@@ -76,22 +77,24 @@ def check_port(host: str, port: int) -> None:
 
 
 def _serve(host: str, port: int, full: bool) -> None:
-    servers = []
-    end_with_parent(
-        lambda: [setattr(server, "should_exit", True) for server in servers], patience=6
-    )
+    stopped = threading.Event()
+    end_with_parent(stopped.set, patience=6)
     import uvicorn
     from prefect.server.api.server import create_app
 
-    options = {"log_level": "error", "timeout_graceful_shutdown": 1}
-    servers.append(
-        uvicorn.Server(uvicorn.Config(create_app(ephemeral=not full), host, port, **options))
+    app = create_app(ephemeral=not full)
+    server = uvicorn.Server(
+        uvicorn.Config(app, host, port, log_level="error", timeout_graceful_shutdown=1)
     )
-    servers[0].run()
+
+    def stop() -> None:
+        stopped.wait()
+        server.should_exit = True
+
+    threading.Thread(target=stop, daemon=True).start()
+    server.run()
 
 
 if __name__ == "__main__":
     _serve(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "1")
-    import os
-
     os._exit(0)

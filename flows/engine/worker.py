@@ -7,21 +7,24 @@ import sys
 import tempfile
 import time
 
-from flows.engine.children import end_with_parent
+from flows.engine.children import LOOPBACK, end_with_parent
 
 
 def idle_cores() -> int:
     """On a worker: its own core, and a fair share of those that idle workers on its host leave."""
+    from dask.system import cpu_count
     from distributed import get_client, get_worker
 
     if time.monotonic() > _seen["until"]:
         _seen["until"] = time.monotonic() + 2
         try:
             client, host = get_client(timeout=5), get_worker().address.rpartition(":")[0]
-            threads = {a: n for a, n in client.nthreads().items() if a.rpartition(":")[0] == host}
-            busy = sum(len(keys) for a, keys in client.processing().items() if a in threads)
-            _seen["cores"] = max(1, sum(threads.values()) // max(busy, 1))
-        except (OSError, ValueError):
+            everyone = client.nthreads()
+            _seen["until"] += len(everyone) / 10  # so the scheduler gets ten calls a second at most
+            threads = {a: n for a, n in everyone.items() if a.rpartition(":")[0] == host}
+            busy = sum(map(len, client.processing(list(threads)).values()))
+            _seen["cores"] = max(1, min(cpu_count(), sum(threads.values()) // max(busy, 1)))
+        except (OSError, ValueError, KeyError):
             _seen["cores"] = 1
     return int(_seen["cores"])
 
@@ -34,8 +37,8 @@ async def _work(address: str, folder: str) -> None:
 
     import tasks.prefect_task  # noqa: F401 - loaded while the Prefect server is still starting
 
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": folder}
-    async with Worker(address, nthreads=1, memory_limit=0, **options) as worker:
+    worker = Worker(address, nthreads=1, memory_limit=0, local_directory=folder, **LOOPBACK)
+    async with worker:
         await worker.finished()
 
 

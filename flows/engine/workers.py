@@ -12,14 +12,15 @@ from distributed import LocalCluster
 
 from flows.campaign.tables import ComputeSettings
 from flows.engine import machine
-from flows.engine.children import Child
+from flows.engine.children import LOOPBACK, Child
 from nlce.errors import InputError
 from tasks.problem import BASE_MEMORY
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1"
 )
-_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+# Kernels release the GIL, but a stalled node must not cost hours of work.
+_SCHEDULER = {"distributed.scheduler.worker-ttl": "30 minutes"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,6 @@ class Workers:
     count: int | None = None
     memory: int = 0
     revive: Callable[[], None] = lambda: None
-    is_fixed: bool = True
 
 
 def cluster_class(compute: ComputeSettings) -> Any:
@@ -46,8 +46,7 @@ def cluster_class(compute: ComputeSettings) -> Any:
 
 @contextlib.contextmanager
 def dask_workers(compute: ComputeSettings) -> Iterator[Workers]:
-    # Kernels release the GIL, but a stalled node must not cost hours of work.
-    with dask.config.set({"distributed.scheduler.worker-ttl": "30 minutes"}):
+    with dask.config.set(_SCHEDULER):
         if compute.scheduler:
             yield Workers(compute.scheduler)
         else:
@@ -60,9 +59,9 @@ def _from_class(compute: ComputeSettings) -> Iterator[Workers]:
     kind, options = cluster_class(compute), dict(compute.options)
     if kind.__module__.startswith("dask_jobqueue") and "interface" not in options:
         own = options.get("scheduler_options", {})
-        options["scheduler_options"] = own if "interface" in own else _LOOPBACK | own
+        options["scheduler_options"] = own if "interface" in own else LOOPBACK | own
     elif issubclass(kind, LocalCluster):
-        options = _LOOPBACK | options
+        options = LOOPBACK | options
     try:
         cluster = kind(**options)
     except (TypeError, ValueError, RuntimeError, OSError) as error:
@@ -72,14 +71,15 @@ def _from_class(compute: ComputeSettings) -> Iterator[Workers]:
             cluster.adapt(**compute.adapt)
         elif compute.workers or not getattr(cluster, "worker_spec", None):
             cluster.scale(compute.workers or 1)
-        yield Workers(cluster.scheduler_address, is_fixed=False)
+        yield Workers(cluster.scheduler_address)
 
 
 @contextlib.contextmanager
 def _local(compute: ComputeSettings) -> Iterator[Workers]:
     memory = machine.memory(compute)
     count = compute.workers or max(1, min(machine.cores(), memory // (2 * BASE_MEMORY)))
-    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **_LOOPBACK) as cluster:
+    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **LOOPBACK) as cluster:
+        cluster.scheduler.allowed_failures = 1  # the executor gives each job a second round
 
         def start() -> Child:
             return Child("flows.engine.worker", cluster.scheduler_address, environment=_ONE_THREAD)

@@ -4,13 +4,15 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from flows.studies.study import Ledger, Row, Study
+from nlce.arrays import Integers
 from nlce.record import Record
 from nlce.tables import Table
 from quantum.device.estimate import estimate
 from quantum.device.experiment import Matrices
 from quantum.device.subjects import ClusterSubject, RingSubject
+from quantum.device.training import training_budget
 from quantum.settings import DeviceSettings
-from tasks.device import Allocation, Series, Tuning, subject_of
+from tasks.device import Allocation, Measurement, Series, Source, Tuning, subject_of
 from tasks.problem import Job, Problem
 
 _T = TypeVar("_T", bound=Table)
@@ -48,6 +50,26 @@ class Measuring:
             )
 
 
+def _series(study: Study[_T], index: int, source: Source, ledger: Ledger) -> Series | None:
+    """None until the angles that are to be measured are known."""
+    device, seed = study.campaign.device, study.points[index].solver.seed
+    assert device
+    trained = Tuning(source, device, 0) if device.train == "device" else source.training
+    if (record := ledger.get(trained)) is None:
+        return None
+    return Series.of(source, trained, record, device.identity(), seed, study.epoch)
+
+
+def stored_shots(study: Study[_T], index: int, source: Source, ledger: Ledger) -> list[Integers]:
+    """The shots of each finished batch that the point can use."""
+    device, series = study.campaign.device, _series(study, index, source, ledger)
+    if device is None or series is None:
+        return []
+    batches = ledger.store.journal(series.key).names()
+    records = (ledger.get(Measurement(series, device, batch, ())) for batch in batches)
+    return [record.arrays["shots"] for record in records if record]
+
+
 def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
     """None if the point has nothing to measure. Its jobs go as far as the records allow."""
     device, seed = study.campaign.device, study.points[index].solver.seed
@@ -58,7 +80,7 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
     if not all(map(ledger.has, trained)):
         return state
     if device.train == "device":
-        budget = int(device.train_share * device.shots) // len(sources)
+        budget = training_budget(device) // len(sources)
         trained = [Tuning(source, device, budget) for _, source in sources]
         for (name, _), problem in zip(sources, trained, strict=True):
             state.jobs.append(Job(problem, study.label(index, f"train on device {name}")))
@@ -67,10 +89,7 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
         return state
     if study.epoch == 0:
         state.training_shots = sum(record.facts.get("shots", 0) for record in records)
-    series = tuple(
-        Series.of(source, problem, record, device.identity(), seed, study.epoch)
-        for (_, source), problem, record in zip(sources, trained, records, strict=True)
-    )
+    series = tuple(filter(None, (_series(study, index, source, ledger) for _, source in sources)))
     allocation = Allocation(series, device, device.shots - state.training_shots)
     state.jobs.append(Job(allocation, study.label(index, "share out shots")))
     if (shared := ledger.get(allocation)) is None:

@@ -92,7 +92,8 @@ def _distances(lattice: Lattice, cells: Cells, periodic: bool) -> Reals:
     images = [(-n, 0, n) if periodic and n > 1 else (0,) for n in cells]
     shifts = np.array(list(itertools.product(*images))) @ np.array(lattice.translations)
     steps = points[:, None, None] - points[None, :, None] + shifts
-    result: Reals = np.linalg.norm(steps, axis=-1).min(axis=-1)
+    unit = np.linalg.norm(lattice.translations, axis=1).min()
+    result: Reals = np.linalg.norm(steps, axis=-1).min(axis=-1) / unit
     return result
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from nlce.arrays import Reals
 
 Vector = tuple[float, ...]
+# Distances within this ratio are one shell, because people type 0.577 for 1/√3.
+_SAME_LENGTH = 1.01
 
 
 class Bond(NamedTuple):
@@ -78,14 +80,20 @@ class Lattice:
 @cache
 def _shell(lattice: Lattice, shell: int) -> tuple[Bond, ...]:
     translations, basis = np.array(lattice.translations), np.array(lattice.basis)
-    by_length: dict[float, list[Bond]] = {}
-    for offset in itertools.product(range(-shell - 1, shell + 2), repeat=lattice.dimension):
+    # The shell lies no further out than this many of the shortest translation.
+    radius = shell * _SAME_LENGTH * np.linalg.norm(translations, axis=1).min()
+    reach = radius * np.linalg.norm(np.linalg.pinv(translations), axis=0)
+    reach = (reach + np.ptp(lattice.fractional_basis, axis=0)).astype(int)
+    found = []
+    for offset in itertools.product(*(range(-n, n + 1) for n in reach)):
         for start, end in itertools.combinations_with_replacement(range(len(basis)), 2):
             if start < end or offset > (0,) * lattice.dimension:
                 step = np.array(offset) @ translations + basis[end] - basis[start]
-                length = round(float(np.linalg.norm(step)), 3)
-                by_length.setdefault(length, []).append(Bond(start, end, offset))
-    return tuple(sorted(by_length[sorted(by_length)[shell - 1]]))
+                found.append((math.hypot(*step), Bond(start, end, offset)))
+    outer = -1.0
+    for _ in range(shell):
+        inner, outer = outer, _SAME_LENGTH * min(length for length, _ in found if length > outer)
+    return tuple(sorted(bond for length, bond in found if inner < length <= outer))
 
 
 _G1, _G2, _G3 = ("Γ", (0.0,)), ("Γ", (0.0, 0.0)), ("Γ", (0.0, 0.0, 0.0))

@@ -1,1 +1,1 @@
-"""Measuring circuits on a device, through Qiskit Runtime. Only `runtime` and `transpile` need Qiskit."""
+"""Measuring circuits on a device. Qiskit is imported only by the modules that reach one."""

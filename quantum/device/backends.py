@@ -5,6 +5,7 @@ import hashlib
 import itertools
 import os
 import platform
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -23,6 +24,7 @@ from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_reado
 from qiskit_ibm_runtime import Batch, QiskitRuntimeService, Session, fake_provider
 from qiskit_ibm_runtime.accounts import AccountNotFoundError, InvalidAccountError
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.exceptions import IBMInputValueError
 
 from nlce.errors import DeviceError, InputError
 from nlce.record import Journal, Record
@@ -31,34 +33,47 @@ from quantum.settings import DeviceSettings
 
 _T = TypeVar("_T")
 MAX_QUBITS = 24
+_ATTEMPTS = 12
 
 
-def is_passing(error: BaseException | None) -> bool:
-    """Whether an error, or one behind it, is the service's or the network's and may go away."""
-    if error is None:
-        return False
+def status_of(error: BaseException | None) -> int | None:
+    """The HTTP status behind an error, or -1 if the service gave no answer."""
+    if error is None or isinstance(error, DeviceError | InputError):
+        return None
     status = getattr(error, "status_code", None) or getattr(error, "code", None)
-    if isinstance(error, RequestsApiError) and status == -1:
-        return True
     if isinstance(status, int) and status >= 400:
-        return status in (408, 429) or status >= 500
-    return isinstance(error, OSError) or is_passing(error.__cause__ or error.__context__)
+        return status
+    if isinstance(error, RequestsApiError | OSError):
+        return -1
+    return status_of(error.__cause__ or error.__context__)
+
+
+def is_passing(error: BaseException) -> bool:
+    """Whether an error is the service's or the network's, and may go away."""
+    status = status_of(error) if isinstance(error, Exception) else None
+    return status is not None and (status in (-1, 408, 429) or status >= 500)
 
 
 def patiently(call: Callable[[], _T]) -> _T:
-    """Repeat a request that is safe to repeat, for about five minutes."""
-    return tenacity.Retrying(
-        retry=tenacity.retry_if_exception(is_passing),
-        wait=tenacity.wait_exponential(multiplier=0.25, max=60),
-        stop=tenacity.stop_after_attempt(12),
-        reraise=True,
-    )(call)
+    """Repeat a request that is safe to repeat, for about four minutes."""
+    try:
+        return tenacity.Retrying(
+            retry=tenacity.retry_if_exception(is_passing),
+            wait=tenacity.wait_exponential(multiplier=0.25, max=60),
+            stop=tenacity.stop_after_attempt(_ATTEMPTS),
+        )(call)
+    except tenacity.RetryError as error:
+        status = status_of(last := error.last_attempt.exception())
+        cause = type(last).__name__ if status == -1 else f"HTTP {status}"
+        raise DeviceError(
+            f"Qiskit Runtime does not answer ({cause}). Nothing is lost: the same command goes on"
+        ) from None
 
 
 def connect(settings: DeviceSettings) -> QiskitRuntimeService:
     try:
         return patiently(lambda: QiskitRuntimeService(name=settings.account))
-    except (AccountNotFoundError, InvalidAccountError) as error:
+    except (AccountNotFoundError, InvalidAccountError, IBMInputValueError) as error:
         problem = "was found" if isinstance(error, AccountNotFoundError) else "was accepted"
         raise InputError(
             f"device.account: no IBM Quantum account {problem}. Save one with "
@@ -176,7 +191,7 @@ def open_session(settings: DeviceSettings, journal: Journal) -> Iterator[str | N
     try:
         session = patiently(lambda: mode_class(settings)(backend))
     except RequestsApiError as error:
-        if "1352" in str(error):
+        if re.search(r"code\W+1352\b", str(error)):
             raise InputError(
                 'device.mode: this plan cannot open sessions; set mode = "batch" or "job"'
             ) from None

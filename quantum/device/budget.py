@@ -66,24 +66,23 @@ def least_shots(circuits: int, settings: DeviceSettings) -> int:
 def share_out(
     errors: Sequence[Reals], stored: Sequence[Integers], budget: int, settings: DeviceSettings
 ) -> list[Integers]:
-    """More shots for each subject's probes and its two calibrations, at most `budget` in all.
+    """More shots for each subject's probes and its two calibrations, within `budget` with `stored`.
 
     Variance is least when shots follow the single-shot errors. The shots of one job must be
     equal, so they are rounded to a ladder of powers of two, which costs 2% of the error.
     """
     sizes = np.cumsum([len(own) for own in errors])[:-1]
     error, have = np.concatenate(errors), np.concatenate([own[:-2] for own in stored])
-    if budget < (least := least_shots(int((have == 0).sum()), settings)):
-        raise InputError(
-            f"device.shots: {int((have == 0).sum()):,} circuits have no shots yet; they need "
-            f"{least:,} at least, and the budget leaves {max(budget, 0):,}"
-        )
+    spent = int(sum(own.sum() for own in stored))
+    left, new = budget - spent, int((have == 0).sum())
+    if not new and left <= budget // 100:  # what rounding left over is not worth a job
+        return [np.zeros_like(own) for own in stored]
+    if left < (least := least_shots(new, settings)):
+        raise _too_few(least, left, spent)
     share = _EVEN / len(error) + (1 - _EVEN) * error / (error.sum() or 1)
-    level = _largest(
-        lambda x: np.maximum(x * share - have, 0).sum() <= budget, (budget + have.sum()) / _EVEN
-    )
+    level = _largest(lambda x: np.maximum(x * share - have, 0).sum() <= left, budget / _EVEN)
     wanted = np.maximum(level * share - have, 0)
-    wanted[(have > 0) & (wanted < max(GRAIN, wanted.max() / 64))] = 0
+    wanted[(have > 0) & (wanted < np.maximum(GRAIN, have / 16))] = 0
     calibration = _CALIBRATION * settings.is_noisy
     parts = [np.append(own, [calibration * own.sum()] * 2) for own in np.split(wanted, sizes)]
     wanted = np.concatenate(parts)
@@ -95,14 +94,19 @@ def share_out(
         result: Integers = (wanted > 0) * GRAIN * np.maximum(1, top * 2**steps // GRAIN).astype(int)
         return result
 
-    found = shots(_largest(lambda top: shots(top).sum() <= budget, budget))
-    if found.sum() > budget and have.all():
+    found = shots(_largest(lambda top: shots(top).sum() <= left, left))
+    if found.sum() > left:
+        if new:
+            raise _too_few(int(found.sum()), left, spent)
         found[:] = 0
-    if found.sum() > budget:
-        raise InputError(
-            f"device.shots: the budget leaves {budget:,} of {found.sum():,} shots needed"
-        )
     return np.split(found, np.cumsum([len(part) for part in parts])[:-1])
+
+
+def _too_few(needed: int, left: int, spent: int) -> InputError:
+    return InputError(
+        f"device.shots: circuits that are not yet measured need {needed:,} shots at least, and "
+        f"{spent:,} stored ones count toward the budget; raise it by {needed - left:,} or more"
+    )
 
 
 def expected_error(errors: Sequence[Reals], shots: Sequence[Integers]) -> float:

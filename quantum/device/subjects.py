@@ -49,7 +49,7 @@ def _mean(experiment: Experiment, rotations: Sequence[Rotation], settings: list[
 
 
 def _hadamard(
-    experiment: Experiment, rotations: Sequence[Rotation], settings: list[Setting]
+    experiment: Experiment, rotations: Sequence[Rotation], settings: Sequence[Setting]
 ) -> Form:
     """⟨u|O|v⟩ in the state (|0⟩|u⟩ + |1⟩|v⟩)/√2, the ancilla being the last qubit."""
     ancilla = experiment.qubits - 1
@@ -123,9 +123,10 @@ class ClusterSubject:
 
     def experiment(self, *, zne: bool) -> Experiment:
         size, sites, parity = self._size, self._operator.sites, self._operator.keeps_parity
+        shapes: dict[str, tuple[int, ...]]
         shapes = dict.fromkeys(("hamiltonian", "overlap", "metric"), (size, size))
         shapes |= {"spin": (sites + 1, size, size), "phase": (1,)}
-        experiment = Experiment(sites + self.two_unitaries, dict(shapes), zne=zne)
+        experiment = Experiment(sites + self.two_unitaries, shapes, zne=zne)
         bodies = [self.trained.circuit.rotations(x) for x in (self.trained.ground, self.angles)]
 
         def add(name: str, index: tuple[int, ...], settings: list[Setting]) -> None:

@@ -24,6 +24,18 @@ _REACH = 0.25
 Sampler = Callable[[str, int, list[Probe], Integers], Record]
 
 
+def training_budget(settings: DeviceSettings) -> int:
+    return int(settings.train_share * settings.shots) if settings.train == "device" else 0
+
+
+def least_training_shots(subject: Subject, settings: DeviceSettings) -> int:
+    """The smallest budget with which every step can be taken."""
+    if not (points := 2 * min(len(subject.angles), _DIRECTIONS)):
+        return 0
+    circuits = points * len(subject.cost_experiment([subject.angles], zne=settings.zne).probes)
+    return GRAIN * (circuits + 2 * settings.is_noisy) * settings.train_steps
+
+
 def train_on_device(
     subject: Subject,
     settings: DeviceSettings,

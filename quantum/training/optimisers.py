@@ -65,7 +65,7 @@ def _line_search(cost: Cost, point: Point, direction: Reals) -> tuple[Point, flo
     while slope < 0 and tries < 12:
         angles = point.angles + length * direction
         value, gradient = cost(angles)
-        tries, here = tries + 1, (length, value, gradient @ direction)
+        tries, here = tries + 1, (length, value, float(gradient @ direction))
         if value < best.value:
             best, best_length = (
                 replace(point, angles=angles, value=value, gradient=gradient),

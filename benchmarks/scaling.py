@@ -1,0 +1,128 @@
+"""Prefect and Dask: the cost of many small tasks, and the gain from a second worker."""
+
+import multiprocessing
+import os
+import resource
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+
+import common
+import numpy as np
+
+HEAVY = {
+    "model": {"lattice": "square", "J": {"start": 0.128, "stop": 0.328, "num": 24}},
+    "expansion": {"max_sites": 12},
+}
+
+
+def small(count):
+    return {
+        "model": {"lattice": "chain", "J": np.linspace(0.1, 0.5, count - 1), "hl": 0.1},
+        "expansion": {"max_sites": 2},
+        "solver": {"method": "ed"},
+        "output": {"k_over_pi": [[0]]},
+    }
+
+
+def per_task(marks):
+    """Seconds and our own process's CPU seconds for each task, once the first ten are done."""
+    return (np.array(marks[-1]) - marks[9]) / (len(marks) - 10)
+
+
+def ours(tables, folder, workers):
+    from flows.run import Run
+
+    start, marks = time.perf_counter(), []
+
+    def observe(tally, finished):
+        if finished:
+            marks.append((time.perf_counter(), time.process_time()))
+
+    run = Run(
+        tables, store=f"{folder}/store", out=f"{folder}/out", workers=workers, observe=observe
+    )
+    run.finish()
+    run.raise_for_failures()
+    seconds, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF)
+    return seconds, usage.ru_maxrss / 1024, len(marks), per_task(marks) if marks else None
+
+
+def empty(count):
+    """Tasks that do nothing, on the same kind of server and workers."""
+    from flows.engine.children import quieten
+
+    quieten()
+    from distributed import as_completed
+    from prefect import flow, task
+    from prefect.cache_policies import NO_CACHE
+    from prefect_dask import DaskTaskRunner
+
+    from flows.campaign.tables import ComputeSettings
+    from flows.engine.server import prefect_api
+    from flows.engine.workers import dask_workers
+
+    nothing = task(lambda: None, name="nothing", cache_policy=NO_CACHE, persist_result=False)
+
+    def submit():
+        for batch in (10, count):
+            start = time.perf_counter()
+            futures = [nothing.submit() for _ in range(batch)]
+            list(as_completed([future.wrapped_future for future in futures]))
+        return (time.perf_counter() - start) / count
+
+    with dask_workers(ComputeSettings(workers=2)) as workers, prefect_api():
+        return flow(submit, task_runner=DaskTaskRunner(address=workers.address))()
+
+
+def apart(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def many(folder):
+    for count in (100, 1000):
+        place = f"{folder}/{count}"
+        seconds, megabytes, _, (each, cpu) = apart(ours, small(count), place, 2)
+        bare, (again, _, submitted, _) = apart(empty, count), apart(ours, small(count), place, 2)
+        timings = (f"{1000 * own:.0f} ms" for own in (each, cpu, bare))
+        rerun = f"{again:.0f} s, {submitted} tasks"
+        yield (
+            count,
+            f"{seconds:.0f} s",
+            f"{megabytes:.0f} MB",
+            *timings,
+            f"{each / bare:.2f}",
+            rerun,
+        )
+
+
+def task_times(location):
+    """Their number and sum, and the sum along the longest chain of warm starts."""
+    from storage.store import Store
+
+    records = Store.open(location).records
+    facts = {key: records.get(key).facts for key in records.names()}
+
+    @cache
+    def chain(key):
+        return facts[key]["seconds"] + max(map(chain, facts[key]["warm_start"]), default=0)
+
+    return len(facts), sum(own["seconds"] for own in facts.values()), max(map(chain, facts))
+
+
+def heavy(folder):
+    one, two = (apart(ours, HEAVY, f"{folder}/heavy{n}", n)[0] for n in (1, 2))
+    count, total, chain = task_times(f"{folder}/heavy1/store")
+    yield count, *(f"{own:.0f} s" for own in (total, chain, one, two)), f"{one / two:.2f}"
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["PREFECT_HOME"] = f"{scratch}/prefect"
+        apart(ours, small(12), scratch, 2)  # makes Prefect's database
+        header = ["Tasks", "Whole run", "Flow's memory", "Per task", "Flow's CPU per task"]
+        common.table([*header, "Empty task", "Ratio", "Rerun"], many(scratch))
+        header = ["Tasks", "Sum of task times", "Longest chain", "1 worker", "2 workers", "Ratio"]
+        common.table(header, heavy(scratch))

@@ -1,0 +1,63 @@
+"""The reference page of the campaign file, made from the settings models."""
+
+import json
+
+from flows.campaign.campaign import SWEPT_OPTIONS, TABLES
+from flows.campaign.file import MAX_BYTES
+from flows.campaign.tables import MAX_K_POINTS, MAX_SITES
+from nlce.settings import BondSettings, CellSettings, TermSettings
+from nlce.tables import MAX_POINTS, Table, choices
+from quantum.settings import MAX_LAYERS
+
+_INTRODUCTION = f"""\
+# The campaign file
+
+`make docs` writes this page from the settings models.
+
+A campaign is a TOML file with `[model]` and one of `[expansion]`, `[cluster]`, `[wannier]` and
+`[tangent]`. Its `name` defaults to the file's. `--set table.key=value` overrides any key.
+
+Couplings, all `[solver]` keys, and {", ".join(f"`{key}`" for key in SWEPT_OPTIONS)} can be
+swept: give a list, or `{{ start = 0.1, stop = 0.3, num = 21 }}`. A range is rounded to 12 digits.
+Several sweeps make their product, and each combination is a point.
+
+Keys and fixed words may be typed in any case, and numbers in quotes. The file may be UTF-8 or
+UTF-16, with any line ends, and comments may be in any code page. An unknown key, a decimal comma,
+NaN and infinity are refused, with the line.
+
+| Limit | |
+|---|---|
+| File | {MAX_BYTES // 2**20} MB |
+| Points | {MAX_POINTS:,} |
+| Momenta | {MAX_K_POINTS:,} |
+| Sites of an open Ising chain without `hl` | {MAX_SITES} |
+| Sites of other clusters | 30, or 24 on a ring, torus or device; memory permitting |
+| Layers | {MAX_LAYERS:,} |
+"""
+_NESTED: dict[str, type[Table]] = {
+    "`[model.lattice]`, a unit cell": CellSettings,
+    "A bond of that cell": BondSettings,
+    "`[[model.terms]]`, one term": TermSettings,
+}
+
+
+def _section(title: str, table: type[Table]) -> str:
+    lines = [f"## {title}", "", "| Key | Default | Values | Meaning |", "|---|---|---|---|"]
+    for key, field in table.model_fields.items():
+        value = None if field.is_required() else field.get_default(call_default_factory=True)
+        default = "" if value in (None, (), {}) else f"`{json.dumps(value)}`"
+        words = ", ".join(f"`{word}`" for word in choices(field.annotation))
+        meaning = " ".join((field.description or "").split()).replace("|", "\\|")
+        lines.append(
+            f"| `{key}` | {'required' if field.is_required() else default} | {words} | {meaning} |"
+        )
+    return "\n".join(lines) + "\n"
+
+
+def reference_page() -> str:
+    tables = {f"`[{name}]`": table for name, table in TABLES.items()} | _NESTED
+    return "\n".join([_INTRODUCTION, *(_section(*entry) for entry in tables.items())])
+
+
+if __name__ == "__main__":
+    print(reference_page(), end="")

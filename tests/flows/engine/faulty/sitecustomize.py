@@ -1,0 +1,38 @@
+"""On PYTHONPATH, this makes local workers misbehave as the JSON in FAULTS says: {label: fault}."""
+
+import json
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+
+def install(faults, folder):
+    from tasks import execute
+
+    solve = execute._solve
+
+    def solve_badly(job, store, session, say, cores):
+        fault, ticks = faults.get(job.label), []
+
+        def say_badly(message):
+            say(message)
+            ticks.append(message)
+            if len(ticks) == 4 and not (folder / f"{fault}.pid").exists():
+                (folder / "pid").write_text(str(os.getpid()))
+                (folder / "pid").rename(folder / f"{fault}.pid")
+                time.sleep(600)
+
+        execute.CHECKPOINT_SECONDS = execute._LOG_SECONDS = 0 if fault == "hold" else 600
+        if fault == "raise":
+            raise ZeroDivisionError("a bug")
+        if fault == "die":
+            os.kill(os.getpid(), signal.SIGKILL)
+        solve(job, store, session, say_badly if fault == "hold" else say, cores)
+
+    execute._solve = solve_badly
+
+
+if "flows.engine.worker" in sys.orig_argv:
+    install(json.loads(os.environ["FAULTS"]), Path.cwd())

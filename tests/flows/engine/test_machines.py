@@ -1,0 +1,96 @@
+"""Workers that we did not start, and a store on S3."""
+
+import contextlib
+from pathlib import Path
+
+import httpx
+import pytest
+from distributed import Client
+
+from flows.engine.children import free_port
+from flows.engine.preflight import _probe
+from storage.store import Store
+from tasks.execute import versions
+from tests.flows.engine.harness import TASKS, Command, campaign
+from tests.support import nlce
+
+LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
+JOBQUEUE = """
+[compute]
+cluster = "dask_jobqueue.local.LocalCluster"
+adapt = { minimum = 1, maximum = 2 }
+options = { cores = 1, memory = "2GiB", worker_extra_args = [
+    "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"] }
+"""
+
+
+@pytest.fixture(scope="module")
+def s3():
+    """The environment that leads to moto, which has the bucket "results"."""
+    address = f"http://127.0.0.1:{(port := free_port())}"
+    with Command("moto_server", "-H", "127.0.0.1", "-p", port) as server:
+        server.until(lambda: "Running on" in server.stderr)
+        httpx.put(f"{address}/results").raise_for_status()
+        keys = {"AWS_ACCESS_KEY_ID": "someone", "AWS_SECRET_ACCESS_KEY": "not-to-be-seen"}
+        yield keys | {"AWS_ENDPOINT_URL": address, "AWS_DEFAULT_REGION": "us-east-1"}
+
+
+@pytest.fixture(scope="module")
+def scheduler(s3, tmp_path_factory):
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    worker = "worker", address, "--nthreads", 1, "--memory-limit", "1GiB", "--no-nanny"
+    with contextlib.ExitStack() as stack:
+        for arguments in (("scheduler", "--port", port), worker, worker):
+            folder = tmp_path_factory.mktemp("machine")
+            stack.enter_context(Command("dask", *arguments, *LOOPBACK, env=s3, cwd=folder))
+        with Client(address, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address
+
+
+def test_two_workers_and_a_store_on_s3(api, s3, scheduler, undisturbed):
+    options = "--scheduler", scheduler, "--store", "s3://results/far", "--json"
+    with Command("nlce", "run", campaign("far"), *options, env=api.env | s3) as run:
+        result = run.finish().json
+    assert result["points"] == undisturbed
+    assert result["tasks"]["solved"] == TASKS
+    assert not list(Path().rglob("zarr.json"))
+    with Command("nlce", "report", "s3://results/far", "--json", env=s3) as report:
+        assert report.finish().json["points"] == undisturbed
+    [flow_run] = api.runs("far")
+    assert s3["AWS_SECRET_ACCESS_KEY"] not in str([flow_run, api.logs(flow_run)])
+
+    for arguments, complaint in (
+        (("--store", "memory://here"), "does not see the store"),
+        (("--set", "expansion.max_sites=24"), "the largest worker has 1.0 GB"),
+    ):
+        options = "--scheduler", scheduler, *arguments
+        with Command("nlce", "run", campaign("unfit"), *options, env=api.env) as run:
+            assert complaint in run.finish(2).stderr
+        assert api.runs("unfit")[-1]["state_type"] == "FAILED"
+        assert not api.tasks(api.runs("unfit")[-1])
+
+
+def test_an_adaptive_jobqueue_cluster(api, undisturbed):
+    with Command("nlce", "run", campaign("queue", JOBQUEUE), "--json", env=api.env) as run:
+        assert run.finish().json["points"] == undisturbed
+
+
+def test_a_worker_says_what_it_lacks(api):
+    store, release = Store.open("store", create=True), versions()["nlce-flow"]
+    place, url = (store.location, store.id), api.env["PREFECT_API_URL"]
+    assert _probe()(release, *place, url) is None
+    assert f"runs nlce-flow {release}, and this is 99" in _probe()("99", *place, url)
+    assert "Prefect API" in _probe()(release, *place, f"http://127.0.0.1:{free_port()}/api")
+
+
+@pytest.mark.parametrize(
+    ("compute", "message"),
+    [
+        ('cluster = "no_such.Cluster"', "compute.cluster: cannot import"),
+        ('cluster = "pathlib.Path"', "is not a Dask cluster class"),
+    ],
+)
+def test_a_bad_cluster_class_is_refused(compute, message):
+    assert message in nlce("run", campaign("bad", f"[compute]\n{compute}"), code=2).stderr
+    assert not Path("results").exists()

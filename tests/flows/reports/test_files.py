@@ -1,0 +1,88 @@
+"""The files of a report hold the result's numbers."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from flows.report import report
+from flows.reports.summary import with_error
+from nlce_flow import run_campaign
+
+CHAIN = {"lattice": "chain", "J": [0.2, 0.4]}
+
+
+def rows(name):
+    with Path("out", name).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def run(**tables):
+    result = run_campaign({"model": CHAIN} | tables, store="store", out="out", inline=True)
+    return result, json.loads(Path("out/result.json").read_text())
+
+
+def test_an_expansion():
+    tables = {"expansion": {"max_sites": 4}, "output": {"k_over_pi": [[0], [1]]}}
+    result, document = run(**tables)
+    assert [point["omega"] for point in document["points"]] == result.omega.values.tolist()
+    table = rows("dispersion.csv")
+    assert [float(row["omega"]) for row in table] == result.omega.values.ravel().tolist()
+    assert [(row["J"], row["k_over_pi_1"]) for row in table] == [
+        (coupling, k) for coupling in ("0.2", "0.4") for k in "01"
+    ]
+    hops = [row for row in rows("hopping.csv") if row["J"] == "0.4"]
+    at_pi = sum(float(row["hopping_real"]) * (-1) ** int(row["hopping_offset_1"]) for row in hops)
+    assert at_pi == pytest.approx(result.omega.values[1, 1, 0])
+
+
+def test_a_later_report_removes_its_own_stale_files_and_no_others():
+    run(expansion={"max_sites": 2})
+    Path("out/mine.png").touch()
+    document = run(expansion={"max_sites": 2}, solver={"cost": "energy"})[1]
+    assert document["points"][0]["omega"] is None
+    assert "dispersion.png" not in document["files"]
+    left = {path.name for path in Path("out").iterdir()}
+    assert left == {*document["files"], "result.json", "mine.png"}
+
+
+@pytest.mark.parametrize(
+    ("tables", "figures"),
+    [
+        ({"cluster": {"cells": [3]}}, {"spectrum", "deviation"}),
+        ({"wannier": {"sites": 4, "restarts": 1}}, {"dispersion", "wannier-state", "sweep"}),
+        ({"tangent": {"cells": [4]}}, {"levels", "structure-factor", "sweep"}),
+    ],
+)
+def test_each_kind_draws_its_figures(tables, figures):
+    result, document = run(name=r"$\bad{ 名前", **tables)
+    assert [point["ground_energy"] for point in document["points"]] == list(result.ground_energy)
+    assert {path.stem for path in Path("out").glob("*.png")} == figures
+    for path in Path("out").glob("*.png"):
+        with Image.open(path) as image:
+            assert np.asarray(image).std() > 10
+
+
+def test_a_ring_over_an_expansion():
+    run(name="ring", wannier={"sites": 4}, solver={"method": "ed"})
+    run(name="line", expansion={"max_sites": 3}, solver={"method": "ed"})
+    reduced, tasks = report("store", out="out", overlays=["ring"])
+    assert reduced.dataset.attrs["name"] == "line"
+    assert reduced.files[0].name == "overlay.png"
+    assert tasks["failed"] == 0
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (1.08434, 0.00204, "1.0843(21)"),
+        (-12.3456, 3.2, "-12.3(32)"),
+        (0.5, np.nan, "0.500000(?)"),
+        (np.nan, np.nan, "–"),
+    ],
+)
+def test_digits_follow_the_error(value, error, text):
+    assert with_error(value, error) == text

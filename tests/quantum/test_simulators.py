@@ -1,0 +1,139 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from nlce.pauli import Pauli, bare_states
+from nlce.reduction.effective import block_diagonalise
+from quantum.ansatz.hva import hva
+from quantum.circuit import Circuit, Gate, rotated
+from quantum.simulators.operator import Operator
+from quantum.simulators.statevector import Simulator, frame_for
+from quantum.training.targets import MajoranaTarget, StateTarget
+from tests.nlce import dense
+from tests.support import cluster
+
+CLUSTERS = {
+    "one site": cluster((1,), J=0.3, hl=0.2),
+    "less than a register": cluster((2,), J=0.3),
+    "general, halved": cluster((2, 2), J=0.3),
+    "ising, halved": cluster((3, 2), J=0.3),
+    "ising, whole": cluster((5,), J=0.5, hl=0.3),
+    "ising ring": cluster((7,), J=0.5, periodic=True),
+    "xxz": cluster((3, 2), terms={"Z": -1, "XX": -0.3, "YY": 0.2, "ZZ": 0.1}),
+    "complex": cluster((6,), terms={"Z": -1, "XX": -0.3, "XY": 0.1, "YX": -0.1}),
+    "no parity": cluster((5,), terms={"Z": -1, "Y": 0.2, "XZ": 0.1, "ZX": 0.1}),
+}
+
+
+def random_states(rng, sites, *, parity):
+    states = rng.normal(size=(2, 1 << sites)) + 1j * rng.normal(size=(2, 1 << sites))
+    if parity:
+        states *= np.bitwise_count(np.arange(1 << sites)) % 2 == np.array([[0], [1]])
+    return states / np.linalg.norm(states, axis=1, keepdims=True)
+
+
+def check_against_plain_rotations(circuit, rng):
+    """States, and the gradient along one direction. Gives the frame that was used."""
+    frame = frame_for(circuit, parity=True)
+    starts, duals = (random_states(rng, circuit.sites, parity=frame.halved) for _ in range(2))
+    angles, direction = rng.normal(size=(2, circuit.size))
+    simulator = Simulator(circuit, frame)
+    evolved = simulator.evolve(angles, frame.encode(starts))
+    assert_allclose(frame.decode(evolved), rotated(starts, circuit.rotations(angles)), atol=1e-12)
+    up, down = (rotated(starts, circuit.rotations(angles + s * direction)) for s in (1e-6, -1e-6))
+    slope = simulator.gradient(evolved, frame.encode(duals).values) @ direction
+    assert slope == pytest.approx(np.vdot(duals, up - down).real / 1e-6, abs=1e-7)
+    return frame
+
+
+@pytest.mark.parametrize("name", CLUSTERS)
+def test_the_hva_and_the_operator_against_their_slow_twins(name):
+    own, rng = CLUSTERS[name], np.random.default_rng(1)
+    frame = check_against_plain_rotations(hva(own, 2), rng)
+    states = random_states(rng, own.sites, parity=frame.halved)
+    images = frame.decode(Operator(own.hamiltonian, frame)(frame.encode(states)))
+    assert_allclose(images, states @ dense.matrix(own.hamiltonian).T, atol=1e-12)
+
+
+@pytest.mark.parametrize("hl", [0.0, 0.2])
+@pytest.mark.parametrize("sites", range(8, 16))
+def test_the_ising_kernel_at_every_way_of_blocking(sites, hl):
+    circuit = hva(cluster((sites,), J=0.4, hl=hl), 2, wrapped=True)
+    frame = check_against_plain_rotations(circuit, np.random.default_rng(sites))
+    assert (frame.x_basis, frame.halved) == (True, not hl)
+
+
+@pytest.mark.parametrize("even", [False, True])
+@pytest.mark.parametrize("sites", range(2, 10))
+def test_the_general_kernel_on_random_words(sites, even):
+    rng = np.random.default_rng(sites)
+    words = [
+        Pauli.on("".join(rng.choice(list("XYZ"), n)), rng.permutation(sites)[:n].tolist())
+        for n in rng.integers(1, sites + 1, 40)
+    ]
+    gates = [Gate(w, n % 7, 0, rng.normal()) for n, w in enumerate(words) if w.keeps_parity >= even]
+    frame = check_against_plain_rotations(Circuit(sites, tuple(gates), ()), rng)
+    assert not frame.x_basis
+
+
+@pytest.mark.parametrize("sites", [2, 4, 5, 8])
+def test_exchange_gates_on_every_pair_of_sites(sites):
+    pairs = [(i, j) for j in range(sites) for i in range(j)]
+    gates = [Gate(Pauli(2 * a, pair), n, 0) for n, pair in enumerate(pairs) for a in "XYZ"]
+    frame = check_against_plain_rotations(
+        Circuit(sites, tuple(gates), ()), np.random.default_rng(0)
+    )
+    assert frame.halved == (sites > 3)
+
+
+@pytest.mark.parametrize("keys", [{"J": 0.3}, {"terms": {"Z": -1, "XX": -0.3, "YY": 0.1}}])
+def test_threads_change_no_bit(keys):
+    own = cluster((4, 3), **keys)
+    circuit, asked = hva(own, 8), []
+    angles = np.random.default_rng(0).normal(size=circuit.size)
+    one, three = (
+        StateTarget(circuit, own.hamiltonian, cores).cost(ground=True, excited=True, variance=False)
+        for cores in (lambda: 1, lambda: asked.append(3) or 3)
+    )
+    assert one(angles)[0] == three(angles)[0]
+    assert np.array_equal(one(angles)[1], three(angles)[1])
+    assert asked
+
+
+def check_gradient(cost, angles, rng):
+    direction = 1e-6 * rng.normal(size=len(angles))
+    change = (cost(angles + direction)[0] - cost(angles - direction)[0]) / 2
+    assert cost(angles)[1] @ direction == pytest.approx(change, rel=1e-5, abs=1e-12)
+
+
+@pytest.mark.parametrize("variance", [False, True])
+@pytest.mark.parametrize(("ground", "excited"), [(True, True), (True, False), (False, True)])
+@pytest.mark.parametrize("name", CLUSTERS)
+def test_costs_by_symmetry_equal_those_of_all_states(name, ground, excited, variance):
+    own, rng = CLUSTERS[name], np.random.default_rng(2)
+    circuit, full = hva(own, 2), dense.matrix(own.hamiltonian)
+    angles = rng.normal(size=circuit.size)
+    bare = bare_states(own.sites)[(0 if ground else 1) : (None if excited else 1)]
+    states = rotated(np.eye(len(full))[bare], circuit.rotations(angles)).T
+    block = states.conj().T @ full @ states
+    residual = np.linalg.norm(full @ states - states @ block) ** 2
+    target = StateTarget(circuit, own.hamiltonian)
+    cost = target.cost(ground=ground, excited=excited, variance=variance)
+    assert cost(angles)[0] == pytest.approx(residual if variance else block.trace().real, abs=1e-10)
+    assert cost.residual(angles) == pytest.approx(residual, abs=1e-10)
+    check_gradient(cost, angles, rng)
+
+
+@pytest.mark.parametrize("sites", [2, 5, 8])
+def test_the_majorana_form_equals_the_statevector(sites):
+    own, rng = cluster((sites,), J=0.8), np.random.default_rng(sites)
+    circuit = hva(own, 3)
+    angles = rng.normal(scale=0.1, size=circuit.size)
+    fast, slow = MajoranaTarget(circuit, own.hamiltonian), StateTarget(circuit, own.hamiltonian)
+    for variance in (False, True):
+        a, b = (t.cost(ground=True, excited=False, variance=variance)(angles) for t in (fast, slow))
+        assert_allclose(np.append(*a), np.append(*b), atol=1e-10)
+    a, b = (block_diagonalise(t.solution(angles, angles)[0].subspace) for t in (fast, slow))
+    assert a.ground_energy == pytest.approx(b.ground_energy)
+    assert_allclose(a.matrix, b.matrix, atol=1e-10)
+    assert_allclose(a.amplitudes, b.amplitudes, atol=1e-10)
