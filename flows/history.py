@@ -1,6 +1,7 @@
 """The campaigns that a store has seen, so that it can be reduced without their files."""
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from flows.campaign.campaign import Campaign, parse
@@ -13,9 +14,9 @@ from storage.store import Store, digest
 
 
 def keep_campaign(store: Store, campaign: Campaign, epoch: int) -> None:
-    """Entries are named <time>-<name's digest>-<digest>, so that the last one sorts last."""
+    """Entries are named <time>-<digest>, so that the last one sorts last."""
     facts = {"tables": campaign.tables, "epoch": epoch}
-    suffix = f"{digest(campaign.name)[:8]}-{digest(facts)[:12]}"
+    suffix = digest(facts)[:12]
     last = store.campaigns.names()[-1:]
     if not (last and last[0].endswith(suffix) and store.campaigns.find(last[0])):
         try:
@@ -24,26 +25,26 @@ def keep_campaign(store: Store, campaign: Campaign, epoch: int) -> None:
             raise InputError(f"store: cannot write to {store.location}: {error}") from None
 
 
-def stored_studies(store: Store) -> dict[str, dict[str, Any]]:
-    """The last version of each campaign by name, the most recent first."""
+def _versions(store: Store) -> Iterator[dict[str, Any]]:
+    """Each stored campaign with its epoch, the most recent first."""
+    records = map(store.campaigns.get, reversed(store.campaigns.names()))
+    return (record.facts for record in records if record)
+
+
+def stored_names(store: Store) -> list[str]:
     if store.id is None:
         raise InputError(f"store: there is none at {store.location}")
-    found: dict[str, dict[str, Any]] = {}
-    seen = set()
-    for entry in reversed(store.campaigns.names()):
-        if entry.split("-")[1] not in seen and (record := store.campaigns.get(entry)):
-            seen.add(entry.split("-")[1])
-            found[record.facts["tables"]["name"]] = record.facts
-    if not found:
+    if not (names := list(dict.fromkeys(own["tables"]["name"] for own in _versions(store)))):
         raise InputError(f"store: {store.location} holds no campaign; run one")
-    return found
+    return names
 
 
 def stored_study(store: Store, name: str | None = None, epoch: int | None = None) -> Study[Any]:
-    stored = stored_studies(store)
-    if name is not None and name not in stored:
-        raise InputError(f"--campaign: the store has no {name!r}; {suggestion(name, stored)}")
-    facts = stored[name or next(iter(stored))]
-    if epoch is not None and epoch > facts["epoch"]:
-        raise InputError(f"--measurement: the campaign has {facts['epoch'] + 1} of them")
-    return study_of(parse(facts["tables"]), facts["epoch"] if epoch is None else epoch)
+    """A campaign as it ran last, or as it last ran in an earlier epoch."""
+    names = stored_names(store)
+    if name is not None and name not in names:
+        raise InputError(f"--campaign: the store has no {name!r}; {suggestion(name, names)}")
+    for facts in _versions(store):
+        if facts["tables"]["name"] == (name or names[0]) and epoch in (None, facts["epoch"]):
+            return study_of(parse(facts["tables"]), facts["epoch"])
+    raise InputError(f"--measurement: the campaign has no measurement {(epoch or 0) + 1}")

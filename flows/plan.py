@@ -10,7 +10,7 @@ from flows.campaign.campaign import Campaign
 from flows.campaign.file import Source as CampaignSource
 from flows.campaign.file import load, located
 from flows.engine import machine
-from flows.history import stored_studies, stored_study
+from flows.history import stored_names, stored_study
 from flows.studies.kinds import study_of
 from flows.studies.measuring import stored_shots
 from flows.studies.study import Ledger, Study, refuse_unless
@@ -32,16 +32,18 @@ _DEVICE_POINTS = 5
 def current_study(campaign: Campaign, ledger: Ledger) -> Study[Any]:
     """With `remeasure`, the last measurement if it is not complete, or else a new one."""
     study = study_of(campaign)
-    if not (campaign.device and campaign.device.remeasure):
-        return study
-    with contextlib.suppress(InputError):  # the store has not seen this campaign
-        study.epoch = stored_study(ledger.store, campaign.name).epoch
-    while True:
-        jobs = study.all_jobs(ledger)
-        measures = any(isinstance(job.problem, Measurement) for job in jobs)
-        if not (measures and all(ledger.has(job.problem) for job in jobs)):
-            return study
-        study.epoch += 1
+    if campaign.device and campaign.device.remeasure:
+        with contextlib.suppress(InputError):  # the store has not seen this campaign
+            last = stored_study(ledger.store, campaign.name)
+            study.epoch = last.epoch + _is_measured(last, ledger)
+        while _is_measured(study, ledger):  # by a campaign of another name
+            study.epoch += 1
+    return study
+
+
+def _is_measured(study: Study[Any], ledger: Ledger) -> bool:
+    problems = [job.problem for job in study.all_jobs(ledger)]
+    return any(isinstance(own, Measurement) for own in problems) and all(map(ledger.has, problems))
 
 
 def check_memory(study: Study[Any], jobs: list[Job], available: int) -> None:
@@ -202,6 +204,6 @@ def describe_store(location: str) -> dict[str, Any]:
     ledger = Ledger(Store.open(location))
     campaigns = [
         {"name": name, "jobs": describe_jobs(stored_study(ledger.store, name), ledger)}
-        for name in stored_studies(ledger.store)
+        for name in stored_names(ledger.store)
     ]
     return {"store": ledger.store.location, "campaigns": campaigns}

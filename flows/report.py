@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from flows.history import stored_studies, stored_study
+from flows.history import stored_names, stored_study
 from flows.reduction import Reduced, output_folder, reduce, reduced_dataset
 from flows.studies.study import Ledger
 from storage.store import Store
@@ -22,7 +22,7 @@ def report(
     study = stored_study(store, campaign, None if measurement is None else measurement - 1)
     others = []
     for name in overlays:
-        own = store if name in stored_studies(store) else Store.open(name)
+        own = store if name in stored_names(store) else Store.open(name)
         others.append((stored_study(own, name if own is store else None), Ledger(own)))
     ledger, folder = Ledger(store), output_folder(out, study.campaign, store)
     reduced = reduce(study, ledger, folder)

@@ -17,15 +17,18 @@ QUIET = {
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
-    "DASK_LOGGING__DISTRIBUTED": "critical",
 }
 # Dask's dashboard listens on every address, whatever the host, unless it is given its own.
 LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 def quieten() -> None:
+    import dask.config
+
     for name, value in QUIET.items():
         os.environ.setdefault(name, value)
+    # Not in the environment, which batch jobs inherit: their logs are all that a user has of them.
+    dask.config.update_defaults({"logging": {"distributed": "critical"}})
 
 
 def free_port() -> int:

@@ -48,7 +48,8 @@ def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator
         "PREFECT_HOME": str(home),
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
         "PREFECT_SERVER_UI_API_URL": "/api",
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.5",
+        # Prefect rounds this down to whole seconds, and spins at zero.
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     }
     with temporary_settings({PREFECT_API_URL: f"{address}/api"}), contextlib.ExitStack() as stack:
         deadline, failures, child = time.monotonic() + _START_SECONDS, 0, None

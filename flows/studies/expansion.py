@@ -83,7 +83,8 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         _add(row, "omega", "omega", limit.omega, "k", "band")
         _add(row, "gap", "gap", limit.gap)
         weight = limit.weight
-        row.add("k", "band", spectral_weight=weight.value, spectral_weight_error=weight.statistical)
+        row.add("k", "band", spectral_weight=weight.value)
+        row.add("error", "k", "band", spectral_weight_error=[getattr(weight, n) for n in ERRORS])
         if limit.top and limit.top.excited:
             hopping = limit.top.hopping
             row.add("hop", "axis", hopping_offset=hopping.offsets)

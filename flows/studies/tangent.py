@@ -132,6 +132,11 @@ class TangentStudy(Study[TangentSettings]):
         if device:
             device.annotate(row)
             found = self._measured(index, device)
+            if (lost := len(record.arrays["energies"]) - len(found["energies"])) > 0:
+                row.warnings["levels-lost-in-noise"] = (
+                    f"{lost} levels do not stand clear of the shot noise, and are left out; "
+                    "raise device.shots"
+                )
         cluster, energies = self._torus(index), found["energies"]
         errors = np.array(
             [energy_error(found["variance"], cluster.hamiltonian.scale), found["spread"]]

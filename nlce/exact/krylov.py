@@ -46,6 +46,7 @@ def eigenstates(
 
 def _chosen(matrix: Array, span: Array, choose: Choice, bound: float) -> tuple[Reals, Array]:
     energies, vectors = np.linalg.eigh(matrix)
+    vectors = vectors.astype(np.result_type(vectors, span), copy=False)
     amplitudes = span.conj() @ vectors
     edges = np.flatnonzero(np.diff(energies) > _DEGENERATE * bound) + 1
     for level in np.split(np.arange(len(energies)), edges):

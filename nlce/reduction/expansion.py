@@ -34,6 +34,10 @@ class Sum:
     def excited(self) -> bool:
         return bool(self.parts[0][2].matrix.size)
 
+    @property
+    def has_weights(self) -> bool:
+        return all(own.amplitudes is not None for _, _, own in self.parts)
+
     @cached_property
     def hopping(self) -> Hopping:
         return self._embedded(1)

@@ -60,7 +60,8 @@ def thermodynamic_limit(
             limit.omega, lambda total: total.omega(k_over_pi), lambda total: total.omega(grid)
         )
         sums.fill(limit.gap, lambda total: total.omega(grid).min())
-        sums.fill(limit.weight, lambda total: total.spectral_weight(k_over_pi), errors=False)
+        known = all(total.has_weights for total in sums.milestones)
+        sums.fill(limit.weight, lambda total: total.spectral_weight(k_over_pi), errors=known)
     if sums.top is None:
         message = "clusters are missing or have failed, so there is no result at the last order"
         limit.warnings["missing-clusters"] = message
@@ -69,6 +70,9 @@ def thermodynamic_limit(
     limit.energy.solver[...] = errors[0]
     if sums.top.excited:
         limit.omega.solver[...] = limit.gap.solver[...] = errors[1]
+        if sums.simulated and sums.refined and sums.refined.has_weights:
+            own, better = (total.spectral_weight(grid) for total in (sums.simulated, sums.refined))
+            limit.weight.solver[...] = np.abs(own - better).max()
         if len(sums.milestones) > 1:
             best = sums.milestones[-1]
             for quantity, k, pick in (
@@ -103,6 +107,7 @@ class _Sums:
         marks = expansion.milestones[-2 * max(self._dimension, 2) - 1 :]
         totals = [expansion.total(refined, order) for order in marks]
         self.milestones = [total for total in totals if total] if all(totals) else []
+        self.simulated, self.refined = self.orders[-1], expansion.total(refined)
         self._sizes = np.array(marks) ** (1 / self._dimension)
         self.replicas: list[Sum] = []
         if measured is not None:
@@ -128,7 +133,7 @@ class _Sums:
         errors: bool = True,
     ) -> None:
         for number, total in enumerate(self.orders):
-            if total and (errors or total is self.top):
+            if total:
                 quantity.orders[number] = value(total)
         if self.top is None:
             return
@@ -184,7 +189,10 @@ def _warnings(
             )
         square = float(sums.milestones[-1].omega_squared(grid).min())
         closing = beyond < gap / 4 or (square < 0 and not beyond > gap / 2)
-        if closing or min(gap, *(own.min() for own in zone)) < 0:
+        # In an ordered phase, a cluster's lowest level all but meets its ground state.
+        weakest = min(map(expansion.model.field, range(expansion.lattice.cell_sites)))
+        lowest = min(np.linalg.eigvalsh(own.matrix)[0] for _, _, own in sums.top.parts)
+        if closing or lowest < 0.02 * weakest or min(gap, *(own.min() for own in zone)) < 0:
             found["beyond-polarised-phase"] = (
                 "the gap closes with growing clusters: the coupling is near or beyond "
                 "the end of the polarised phase"

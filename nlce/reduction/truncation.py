@@ -8,6 +8,8 @@ import numpy as np
 from nlce.arrays import Array, Reals
 
 _TAIL = (0.6, 12.0)
+# Changes that swing in sign mostly cancel.
+_SWINGING_TAIL = 3.0
 
 
 def _rms(values: Array) -> float:
@@ -34,7 +36,10 @@ def truncation_error(series: Sequence[Array], zone: Sequence[Array]) -> Reals:
     if len(series) > 2:
         change = np.maximum(change, np.clip(ratio, 0.1, 1) * np.abs(series[-2] - series[-3]))
         typical = max(typical, np.clip(ratio, 0.1, 1) * _rms(zone[-2] - zone[-3]))
-    result: Reals = np.maximum(tail * change, min(tail, 1.0) * typical)
+    steps = np.sign(np.diff(series[-4:], axis=0))
+    swinging = (steps != steps[-1]).any(axis=0)
+    own = np.where(swinging, min(tail, _SWINGING_TAIL), tail)
+    result: Reals = np.maximum(own * change, min(tail, 1.0) * typical)
     return result
 
 

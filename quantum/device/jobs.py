@@ -95,7 +95,7 @@ class PaidJob:
             if status in _DEAD:
                 failures += 1
                 if failures == _FAILURES:
-                    reason = patiently(self._job.error_message) or status.lower()
+                    reason = (patiently(self._job.error_message) or status).replace("\n", " ")
                     raise DeviceError(
                         f"job {self._job.job_id()} failed twice ({reason}); finished jobs are "
                         "kept, and the same command tries this one again"

@@ -14,7 +14,7 @@ from nlce.errors import InputError
 from nlce.geometry.cluster import Cluster
 from nlce.pauli import Hamiltonian, Pauli
 from nlce.record import Record
-from quantum.ansatz.hva import hva
+from quantum.ansatz.hva import hva, layered
 from quantum.circuit import Circuit, Gate, Rotation, flip, prepared
 from quantum.settings import SolverSettings
 from quantum.simulators.frame import States
@@ -83,6 +83,11 @@ class Preparation:
     def circuit(self) -> Circuit:
         if self.start == "singlets":
             return _exchange_circuit(self.cluster, self.layers)
+        if self.start in ("flip", "bell"):
+            # A band needs translations kept, and XY gates along a ring do not commute.
+            terms = self.hamiltonian.terms
+            words = {Pauli(a * len(w.sites), w.sites) for w, _ in terms for a in w.letters}
+            return layered(self.cluster.sites, words, self.cluster.symmetries, self.layers)
         circuit = hva(self.cluster, self.layers)
         if self.start not in ("even-cat", "odd-cat", "wall"):
             return circuit

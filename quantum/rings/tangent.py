@@ -126,16 +126,21 @@ class Tangent:
         """Per sector, the levels of measured matrices and those of their resampled copies.
 
         The matrices are stacks, the measured one first. Directions in which the norm does not
-        stand clear of its noise are cut. The states, for labels only, are the simulated ones.
+        stand clear of its noise are cut, but never the trained state. The states, for labels only,
+        are the simulated ones.
         """
-        states = np.vstack(list(self.preparation.inserted(angles, self.insertions(reduced=False))))
+        words = self.insertions(reduced=False)
+        states = np.vstack(list(self.preparation.inserted(angles, words)))
         noise = (
             np.median(np.linalg.norm(norm[1:] - norm[0], 2, axis=(1, 2))) if len(norm) > 1 else 0
         )
-        dual = np.linalg.pinv(states, rcond=1e-7)
+        dual, plain = np.linalg.pinv(states, rcond=1e-7), [own == NOTHING.word for _, own in words]
         for sector in self._sectors():
-            _, singular, right = np.linalg.svd(sector.project(states), full_matrices=False)
-            basis = right[singular**2 > max(5 * noise, 1e-10)]
+            span = sector.project(states)
+            ground = span[plain & (np.linalg.norm(span, axis=1) > 0.99)]
+            rest = span - span @ ground.conj().T @ ground
+            _, singular, right = np.linalg.svd(rest, full_matrices=False)
+            basis = np.vstack([ground, right[singular**2 > max(8 * noise, 1e-10)]])
             if len(basis):
                 full = np.array([sector.expand(vector) for vector in basis])
                 mix = full @ dual

@@ -1,16 +1,19 @@
 """A better subspace from the residual vectors alone. Its distance estimates the solver's error."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from nlce.arrays import Array
+from nlce.arrays import Array, Integers
 from nlce.pauli import bare_states
-from nlce.subspace import Subspace, inner, kicked, orthonormal
+from nlce.subspace import Subspace, inner, kicked, orthonormal, subspace_of
 from quantum.simulators.frame import Frame, States
 from quantum.simulators.operator import Operator
 
 _STEPS = 8
 # Up to here the Yi|g⟩ join the search, so that a drift to the wrong states shows as an error.
 _GUIDED_SITES = 14
+_KEPT_SIZE = 2**15
 
 
 def refine(
@@ -21,25 +24,30 @@ def refine(
     if 1 < len(states.odd) <= _GUIDED_SITES + 1:
         ground = subspace.ground_vector() @ frame.decode(states)
         guides = frame.encode(np.array([ground] + [kicked(ground, i) for i in range(frame.sites)]))
-    energies, overlaps, crowded = [], [], False
+    energies, overlaps, vectors, crowded = [], [], [], False
     for odd in np.unique(states.odd):
         own = states.values[states.odd == odd] if frame.halved else states.values
         aims = None if guides is states else guides.values[guides.odd == odd]
-        levels, amplitudes, weights = _lanczos(frame, operator, own, aims, int(odd))
+        levels, amplitudes, weights, ritz = _lanczos(frame, operator, own, aims, int(odd))
         keep = np.sort(np.argsort(-weights, kind="stable")[: len(own)])
         crowded |= bool(keep[-1] >= len(keep))
         energies.append(levels[keep])
         overlaps.append(amplitudes[: len(states.odd), keep])
-    better = Subspace(
-        np.hstack(overlaps), np.diag(np.concatenate(energies)), np.eye(len(states.odd))
-    )
-    return better, crowded
+        if ritz:
+            vectors.append(frame.decode(States(ritz(keep), np.full(len(keep), odd))))
+    matrix = np.diag(np.concatenate(energies))
+    if vectors:
+        return subspace_of(np.vstack(vectors), matrix), crowded
+    return Subspace(np.hstack(overlaps), matrix, np.eye(len(matrix))), crowded
 
 
 def _lanczos(
     frame: Frame, operator: Operator, own: Array, aims: Array | None, odd: int
-) -> tuple[Array, Array, Array]:
-    """Ritz values, their bare amplitudes, and their weights in the span of `aims` or `own`."""
+) -> tuple[Array, Array, Array, Callable[[Integers], Array] | None]:
+    """Ritz values, their bare amplitudes, and their weights in the span of `aims` or `own`.
+
+    Last comes a function that gives chosen Ritz vectors, if the basis was small enough to keep.
+    """
     first = orthonormal(own if aims is None else np.vstack([own, aims]), [], 1e-7)
     aimed = np.eye(len(first)) if aims is None else inner(orthonormal(aims, [], 1e-7), first)
     matrix = np.zeros((_STEPS * len(first),) * 2, complex)
@@ -60,8 +68,18 @@ def _lanczos(
         blocks.append(orthonormal(image, blocks, 1e-7 * np.abs(column).max()))
         if not len(blocks[-1]):
             break
-        if frame.size > 2**12:  # far from exhausting the space, the last two blocks are enough
+        if frame.size > _KEPT_SIZE:  # far from exhausting the space, the last two blocks are enough
             del blocks[:-2]
     levels, vectors = np.linalg.eigh(matrix[:used, :used], UPLO="U")
     weights = np.linalg.norm(aimed @ vectors[: aimed.shape[1]], axis=0)
-    return levels, np.array(amplitudes).T @ vectors, weights
+
+    def ritz(keep: Integers) -> Array:
+        result: Array = vectors[:, keep].T @ np.vstack(blocks)
+        return result
+
+    return (
+        levels,
+        np.array(amplitudes).T @ vectors,
+        weights,
+        ritz if frame.size <= _KEPT_SIZE else None,
+    )

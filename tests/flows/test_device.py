@@ -57,13 +57,13 @@ def test_error_bars_cover_the_noiseless_value():
 
 
 def test_more_shots_add_a_batch_and_the_error_falls_as_their_root(sampled):
-    first = solve(**PAIR, device=aer())
+    first = solve(**PAIR, device=aer(80_000))
     (plan,) = describe_plan(PAIR | {"device": aer(320_000)}, "store", ())["device"]
     second = solve(**PAIR, device=aer(320_000))
-    assert plan["stored_shots"] == first.shots.item() <= 20_000
+    assert plan["stored_shots"] == first.shots.item() <= 80_000
     assert sum(shots for _, shots in sampled) == second.shots.item() <= 320_000
     assert sum(own["shots"] for own in plan["clusters"]) == second.shots.item()
-    assert rms(noise(first)) / rms(noise(second)) == pytest.approx(4, rel=0.2)
+    assert rms(noise(first)) / rms(noise(second)) == pytest.approx(2, rel=0.15)
     assert plan["expected_error"] == pytest.approx(rms(noise(second)), rel=0.2)
     assert solve(**PAIR, device=aer(320_000)).attrs["solved"] == 0
 
@@ -111,10 +111,9 @@ def test_mitigation_halves_the_bias_and_readout_correction_needs_no_shots():
 @pytest.mark.parametrize(
     ("tables", "name"),
     [
-        (PAIR | {"solver": {"cost": "trace-1qp"}}, "omega"),
+        (PAIR | {"solver": {"cost": "variance-1qp"}}, "omega"),
         ({"cluster": {"cells": [3]}, "solver": {"ansatz": "qca"}}, "excitations"),
         ({"wannier": {"sites": 4, "restarts": 1, "layers": 3}}, "omega"),
-        ({"tangent": {"cells": [3], "layers": 2, "insert": "last"}}, "energy"),
     ],
 )
 def test_every_kind_of_campaign_agrees_with_the_noiseless_one(tables, name):
@@ -126,9 +125,21 @@ def test_every_kind_of_campaign_agrees_with_the_noiseless_one(tables, name):
     assert "device-bias" not in measured.warnings.item()
 
 
+def test_measured_levels_agree_with_the_noiseless_ones_and_lost_ones_are_named():
+    case = {"model": {"lattice": "chain", "J": 0.3}}
+    case["tangent"] = {"cells": [3], "layers": 2, "insert": "last"}
+    measured, noiseless = solve(**case, device=aer(100_000)), solve(**case)
+    error = noise(measured, "energy")[0]
+    bound = 4 * error + measured.energy_error.sel(error="solver").values[0]
+    assert (abs(measured.energy[0] - noiseless.energy[0, : len(error)]).values < bound).all()
+    assert abs(measured.ground_energy - noiseless.ground_energy) < 4 * error[0] < 0.1
+    assert 4 <= len(error) < noiseless.sizes["level"]
+    assert "levels-lost-in-noise" in measured.warnings.item()
+
+
 @pytest.mark.parametrize("cost", ["energy", "trace", "variance"])
 def test_training_on_the_device_lowers_the_true_cost(cost, sampled):
-    solver = {"cost": cost, "max_iterations": 0, "start": "zero", "restarts": 0}
+    solver = {"cost": cost, "max_iterations": 0, "start": "ramp", "restarts": 0}
     device = aer(200_000, train="device", train_steps=4, train_share=0.9)
     case = {"model": MODEL, "cluster": {"cells": [2]}, "solver": solver | {"layers": 2}}
     result, run = solve(**case, device=device), Run(case | {"device": device}, store="store")

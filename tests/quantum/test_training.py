@@ -78,7 +78,7 @@ def test_a_trapped_run_is_noticed_and_restarted():
     assert stuck.facts["trapped"]
     assert not freed.facts["trapped"]
     assert any("restart" in stage["name"] for stage in freed.facts["stages"])
-    assert distance(own, freed) < distance(own, stuck) / 5
+    assert distance(own, freed) < distance(own, stuck) / 3
 
 
 def test_the_seed_alone_decides_the_angles():

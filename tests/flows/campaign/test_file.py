@@ -109,7 +109,9 @@ def test_a_range_holds_the_numbers_that_one_would_type():
 @settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(st.text(min_size=1, max_size=200).filter(lambda name: name.isprintable() and name.strip()))
 def test_any_name_is_one_plain_part_of_a_path(name):
-    campaign = parse({"name": name, "model": {"lattice": "chain"}, "expansion": {"max_sites": 2}})
+    campaign = parse(
+        {"name": name, "model": {"lattice": "chain", "J": 0.5}, "expansion": {"max_sites": 2}}
+    )
     assert campaign.name == name
     assert Path(campaign.default_store).parent == Path("results")
     assert campaign.slug[0] not in ".-"
@@ -130,7 +132,7 @@ def test_any_name_is_one_plain_part_of_a_path(name):
     ),
 )
 def test_any_value_is_taken_or_refused_by_its_key(table, key, value):
-    tables = {"model": {"lattice": "chain"}, "expansion": {"max_sites": 2}}
+    tables = {"model": {"lattice": "chain", "J": 0.5}, "expansion": {"max_sites": 2}}
     tables[table] = tables.get(table, {}) | {key: value}
     try:
         assert parse(tables).points

@@ -36,7 +36,7 @@ def campaign(name, more="", folder="."):
     return path
 
 
-def until(condition, seconds=300):
+def until(condition, seconds=240):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "it did not happen"

@@ -104,9 +104,9 @@ def test_a_chiral_chain_leans_the_way_that_a_ring_does(solver):
     assert_allclose(point["omega_exact"][:, 0], truth, atol=1e-5)
 
 
-@pytest.mark.parametrize("method", ["ed", "vqe"])
-def test_the_chains_spectral_weight(method):
-    result = expand("chain", 10, RING, {"method": method}, J=0.5)
+@pytest.mark.parametrize("solver", [{"method": "ed"}, {"method": "vqe", "layers": "N"}])
+def test_the_chains_spectral_weight(solver):
+    result = expand("chain", 10, RING, solver, J=0.5)
     truth = 0.75**0.25 / np.sqrt(1.25 - np.cos(np.pi * RING))
     assert_allclose(result["spectral_weight"][0, :, 0], truth, atol=1e-3, rtol=0)
 
@@ -140,6 +140,17 @@ def test_long_form_terms_hop_where_they_are_told_to():
 def test_the_heisenberg_model_is_sent_to_tangent():
     with pytest.raises(InputError, match=r"^model: .*use \[tangent\]"):
         expand("chain", 6, name="heisenberg")
+    truncation = result["spectral_weight_error"].sel(error="truncation")
+    assert abs(result["spectral_weight"][0, :, 0] - truth).max() < 2 * truncation.max() < 1e-2
+
+
+@pytest.mark.parametrize(("lattice", "hl"), [("chain", 0), ("chain", 0.4), ("square", 0)])
+def test_shallow_circuits_own_up_to_their_error_in_the_weight(lattice, hl):
+    result = expand(lattice, 6, solver={"method": ["vqe", "ed"], "layers": 2}, J=0.25, hl=hl)
+    miss = abs(result["spectral_weight"].diff("point")).max()
+    claimed = result["spectral_weight_error"].sel(error="solver").max(["k", "band"])
+    assert miss / 2 < claimed[0] < 2 * miss
+    assert claimed[1] == 0
 
 
 def check_coverage(errors, estimates):

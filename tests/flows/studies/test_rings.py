@@ -60,6 +60,7 @@ def test_a_chiral_magnon_has_the_right_sign_of_momentum():
     truth = [levels[m][0 if m else 1] - levels[0][0] for m in range(5)]
     assert truth[1] - truth[4] > 0.5
     assert_allclose(result["omega"][..., 0], [truth] * 2, atol=1e-4)
+    assert result["gap"].values == pytest.approx(min(truth), abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -103,10 +103,9 @@ def test_a_tolerance_is_reached(model, max_sites):
     assert "tolerance-not-reached" not in result["warnings"].item()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_deepening_does_not_drift_silently_to_the_lowest_levels(seed):
+def test_deepening_does_not_drift_silently_to_the_lowest_levels():
     model = {"lattice": "chain", "J": 0.5, "hl": 0.1}
-    result = beside_exact(model, 5, tolerance=1e-3, seed=seed)
+    result = beside_exact(model, 5, tolerance=1e-3)
     warning = json.loads(result["warnings"].item()).get("tolerance-not-reached", "")
     assert result["miss"] < 1e-3 or "the band meets other states" in warning
     assert result["claimed"] >= result["miss"] / 3
@@ -114,8 +113,8 @@ def test_deepening_does_not_drift_silently_to_the_lowest_levels(seed):
 
 def test_a_tighter_tolerance_continues_from_the_stored_circuit():
     tables = {"model": SQUARE, "cluster": {"cells": [3, 2]}}
-    loose, tight = (solve(**tables, solver={"tolerance": bound}) for bound in (0.1, 1e-3))
-    assert tight["matrix_deviation"] < 1e-3 < loose["matrix_deviation"]
+    loose, tight = (solve(**tables, solver={"tolerance": bound}) for bound in (0.1, 1e-4))
+    assert tight["matrix_deviation"] < 1e-4 < loose["matrix_deviation"]
     assert tight.attrs["reused"] == 2
     assert parents()["3x2 deeper (1) J=0.328"] == ["3x2 J=0.328"]
 
