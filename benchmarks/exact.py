@@ -5,7 +5,6 @@ clusters need, and is asked for nothing but those eigenpairs.
 """
 
 import itertools
-import time
 
 import common
 import numpy as np
@@ -46,13 +45,10 @@ def quspin(cluster):
 
 
 def measure(cells):
-    cluster, times, levels = common.cluster(cells, J=J), [], []
-    for solver in (lambda own: solve_exactly(own).subspace.levels()[0], quspin):
-        solver(common.cluster((4, 3), J=J))  # compiles and loads
-        start = time.perf_counter()
-        levels.append(solver(cluster))
-        times.append(time.perf_counter() - start)
-    np.testing.assert_allclose(*levels, atol=1e-8)
+    cluster = common.cluster(cells, J=J)
+    solvers = (lambda: solve_exactly(cluster).subspace.levels()[0], lambda: quspin(cluster))
+    np.testing.assert_allclose(*(solver() for solver in solvers), atol=1e-8)
+    times = [common.seconds(solver, budget=6) for solver in solvers]
     return cluster.name, *(f"{own:.2f} s" for own in times), f"{times[1] / times[0]:.1f}"
 
 

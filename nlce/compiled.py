@@ -14,9 +14,12 @@ from llvmlite import ir
 from numba import extending, types
 
 from nlce.arrays import Reals
+from nlce.pauli import bit_signs
 
 LANES = 8
 Lanes = Any
+# Row m holds (-1)^popcount(lane & m).
+LANE_SIGNS = np.array([bit_signs(np.arange(LANES), mask) for mask in range(LANES)])
 _F = TypeVar("_F", bound=Callable[..., Any])
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
@@ -86,21 +89,6 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @_intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for what a later `load` will need."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        address = builder.bitcast(_address(context, builder, signature, args), pointer)
-        builder.call(function, [address, word(0), word(3), word(1)])
-        return context.get_dummy_value()
-
-    return types.void(array, types.intp), build
-
-
-@_intrinsic
 def splat(_: Any, value: Any) -> Any:
     """One number in every lane."""
 
@@ -115,7 +103,7 @@ def _flipped(builder: Any, vector: Any, mask: int) -> Any:
     return builder.shuffle_vector(vector, vector, _INDICES([i ^ mask for i in range(LANES)]))
 
 
-def lane_flip(mask: int) -> Callable[..., Any]:
+def _lane_flip(mask: int) -> Callable[..., Any]:
     """The permutation that moves lane i to lane i XOR mask."""
 
     @_intrinsic
@@ -123,6 +111,21 @@ def lane_flip(mask: int) -> Callable[..., Any]:
         return _lanes(_lanes), lambda context, builder, _, args: _flipped(builder, args[0], mask)
 
     return flip
+
+
+_flip1, _flip2, _flip4, _flip7 = map(_lane_flip, (1, 2, 4, 7))
+
+
+@inlined
+def shuffled(value: Lanes, mask: int) -> Lanes:
+    """Lane i moved to lane i XOR mask."""
+    if mask == 7:
+        return _flip7(value)
+    if mask & 1:
+        value = _flip1(value)
+    if mask & 2:
+        value = _flip2(value)
+    return _flip4(value) if mask & 4 else value
 
 
 @_intrinsic

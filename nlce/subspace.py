@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from nlce.arrays import Array, Reals
+from nlce.compiled import kernel
 from nlce.pauli import bare_states
 
 
@@ -70,9 +71,17 @@ def subspace_of(states: Array, hamiltonian: Array) -> Subspace:
     if len(states) == 1:
         return subspace
     ground = subspace.ground_vector() @ states
-    flipped = (ground.reshape(-1, 2, 1 << site)[:, ::-1].ravel() for site in range(sites))
-    columns = [(states @ vector.conj()).conj() for vector in flipped]
-    return replace(subspace, transition=np.stack(columns, axis=1))
+    flipped = np.empty((sites, len(ground)), ground.dtype)
+    for site in range(sites):
+        _flip(ground, site, 1.0, flipped[site])
+    return replace(subspace, transition=inner(states, flipped))
+
+
+@kernel
+def _flip(state: Array, site: int, sign: float, result: Array) -> None:
+    """X on a site, with a sign where it then reads 1."""
+    for x in range(len(state)):
+        result[x] = state[np.uint64(x ^ 1 << site)] * (sign if x >> site & 1 else 1.0)
 
 
 def inner(bras: Array, kets: Array) -> Array:
@@ -100,9 +109,11 @@ def orthonormal(block: Array, basis: list[Array], smallest: float) -> Array:
 
 def kicked(ground: Array, site: int) -> Array:
     """i·Y|g⟩ less its part along |g⟩: a first guess at the dressed particle on a site."""
-    vector = (ground.reshape(-1, 2, 1 << site)[:, ::-1] * [[1.0], [-1.0]]).ravel()
-    result: Array = vector - ground * np.vdot(ground, vector)
-    return result
+    vector = np.empty_like(ground)
+    _flip(ground, site, -1.0, vector)
+    if np.iscomplexobj(ground):  # a real state has no ⟨Y⟩
+        vector -= ground * np.vdot(ground, vector)
+    return vector
 
 
 def purity(states: Array, subspace: Subspace) -> float:

@@ -4,39 +4,55 @@ Starting from the span itself reaches every level that matters, however high it 
 degenerate it is. A Chebyshev filter keeps the basis, and so the orthogonalisation, small.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
-import scipy.sparse
 
 from nlce.arrays import Array, Integers, Reals
-from nlce.compiled import LANES, aligned, kernel, load, prefetch, splat, store
 from nlce.errors import SolverError
+from nlce.exact.chebyshev import Chebyshev
+from nlce.exact.sectors import Sector
+from nlce.pauli import Hamiltonian
 from nlce.subspace import inner, orthonormal
 
-# Takes ascending energies and their weights in the span; gives the indices to keep.
-Choice = Callable[[Reals, Reals], Integers]
+# Takes the weights in the span of ascending levels, and its dimension; gives the indices to keep.
+Choice = Callable[[Reals, int], Integers]
+# Energies, and eigenvectors in rows.
+Levels = tuple[Reals, Array]
 
 _DENSE_SIZE = 300
-_DEGREES = (14, 40, 120)
-_RESIDUAL = 1e-12
-_DEGENERATE = 1e-10
+_DEGREES = (26, 60, 150)
+_RESIDUAL = 1e-11
+# Well below the residual, because levels this close are mixed at will.
+_DEGENERATE = 1e-12
 
 
-def basis_limit(size: int, block: int) -> int:
-    """The most vectors that the Krylov basis may hold: about 2 GB, and 24 blocks at least."""
-    return min(size, 2000, max(24 * block, 2**28 // size))
+def lowest(weights: Reals, count: int) -> Integers:
+    return np.flatnonzero(weights > 1e-10)[:count]
+
+
+def heaviest(weights: Reals, count: int) -> Integers:
+    return np.sort(np.argsort(-weights, kind="stable")[:count])
 
 
 def eigenstates(
-    matrix: scipy.sparse.csr_array, span: Array, choose: Choice, bound: float
-) -> tuple[Reals, Array]:
-    """The chosen energies and eigenvectors. Vectors are rows, and those of `span` orthonormal."""
-    if matrix.shape[0] <= _DENSE_SIZE:
-        energies, vectors = _chosen(matrix.toarray(), span, choose, bound)
-        return energies, vectors.T
+    hamiltonian: Hamiltonian,
+    parity: int | None,
+    spans: Sequence[tuple[Sector, Array]],
+    choose: Choice,
+) -> list[Levels]:
+    """The chosen levels of real sectors of one parity, each given with orthonormal rows."""
+    sectors, bound = [sector for sector, _ in spans], hamiltonian.norm_bound
+    if max(sector.size for sector in sectors) <= _DENSE_SIZE:
+        return [
+            _chosen(sector.matrix(hamiltonian).toarray(), span, choose, bound)
+            for sector, span in spans
+        ]
+    dtype = float if hamiltonian.is_real and np.isrealobj(spans[0][1]) else complex
+    apply, size = Chebyshev(hamiltonian, parity, sectors, dtype), sum(own.size for own in sectors)
+    blocks = {number: span.astype(dtype, copy=False) for number, (_, span) in enumerate(spans)}
     for degree in _DEGREES:
-        if (found := _iterate(matrix, span, choose, bound, degree)) is not None:
+        if found := _iterate(apply, blocks, choose, bound, degree, size):
             return found
     raise SolverError(
         "the exact solver did not converge: the one-particle levels lie deep among other states. "
@@ -44,7 +60,7 @@ def eigenstates(
     )
 
 
-def _chosen(matrix: Array, span: Array, choose: Choice, bound: float) -> tuple[Reals, Array]:
+def _chosen(matrix: Array, span: Array, choose: Choice, bound: float) -> Levels:
     energies, vectors = np.linalg.eigh(matrix)
     vectors = vectors.astype(np.result_type(vectors, span), copy=False)
     amplitudes = span.conj() @ vectors
@@ -54,84 +70,79 @@ def _chosen(matrix: Array, span: Array, choose: Choice, bound: float) -> tuple[R
             turn = np.linalg.svd(amplitudes[:, level])[2].conj().T
             vectors[:, level] = vectors[:, level] @ turn
             amplitudes[:, level] = amplitudes[:, level] @ turn
-    keep = choose(energies, (np.abs(amplitudes) ** 2).sum(axis=0))
-    kept = vectors[:, keep]
-    return (kept.conj() * (matrix @ kept)).sum(axis=0).real, kept
+    kept = vectors[:, choose((np.abs(amplitudes) ** 2).sum(axis=0), len(span))]
+    return (kept.conj() * (matrix @ kept)).sum(axis=0).real, kept.T
+
+
+class _Space:
+    """One sector's basis, which starts with the span, and H within it."""
+
+    def __init__(self, span: Array, size: int) -> None:
+        # About 2 GB for all sectors together, and 24 blocks at least.
+        limit = min(span.shape[1], 2000, max(24 * len(span), 2**28 // size))
+        self._basis = np.empty((limit, span.shape[1]), span.dtype)
+        self._matrix = np.zeros((limit, limit), span.dtype)
+        self._count, self._used = len(span), 0
+        self.energies, self._vectors = np.full(len(span), np.inf), np.eye(0)
+
+    def add(self, block: Array, image: Array, choose: Choice, bound: float) -> float:
+        """Gives the largest change of the chosen energies."""
+        start, used = self._used, self._used + len(block)
+        self._basis[start:used], self._used, before = block, used, self.energies
+        self._matrix[:used, start:used] = inner(self._basis[:used], image)
+        self._matrix[start:used, :start] = self._matrix[:start, start:used].conj().T
+        span = np.eye(self._count, used)
+        self.energies, self._vectors = _chosen(self._matrix[:used, :used], span, choose, bound)
+        return float(np.abs(self.energies - before).max())
+
+    def states(self) -> Array:
+        result: Array = self._vectors @ self._basis[: self._used]
+        return result
+
+    def beyond(self, block: Array) -> Array:
+        """What a block adds to the basis, as far as there is room."""
+        return orthonormal(block, [self._basis[: self._used]], 0.0)[self._used - len(self._basis) :]
+
+    @property
+    def is_full(self) -> bool:
+        return self._used == len(self._basis)
+
+
+def _cut(span: Array, image: Array, bound: float) -> float:
+    """An energy safely above the levels that are looked for."""
+    mean = inner(span, image)
+    spread = np.linalg.norm(image - mean.T @ span, axis=1).max()
+    top = np.linalg.eigvalsh(mean)[-1]
+    return float(min(top + 2 * spread + 0.02 * bound, (top + bound) / 2))
 
 
 def _iterate(
-    matrix: scipy.sparse.csr_array, span: Array, choose: Choice, bound: float, degree: int
-) -> tuple[Reals, Array] | None:
-    limit = basis_limit(matrix.shape[0], len(span))
-    basis = np.empty((limit, matrix.shape[0]), np.result_type(matrix.dtype, span.dtype))
-    projected = np.zeros((limit, limit), basis.dtype)
-    block, used, previous, cut = span, 0, None, 0.0
-    while len(block) and used + len(block) <= limit:
-        start, used = used, used + len(block)
-        basis[start:used] = block
-        image = _chebyshev(matrix, block, 1, 0.0, 1.0)
-        projected[:used, start:used] = inner(basis[:used], image)
-        projected[start:used, :start] = projected[:start, start:used].conj().T
-        if start == 0:
-            mean = projected[:used, :used]
-            spread = np.linalg.norm(image - mean.T @ block, axis=1).max()
-            top = np.linalg.eigvalsh(mean)[-1]
-            cut = min(top + 2 * spread + 0.02 * bound, (top + bound) / 2)
-        energies, vectors = _chosen(projected[:used, :used], np.eye(len(span), used), choose, bound)
-        settled = previous is None or np.abs(energies - previous).max() < 1e-12 * bound
-        previous = energies
-        block = _chebyshev(
-            matrix, block, degree, (1.01 * bound + cut) / 2, (1.01 * bound - cut) / 2
-        )
-        block = orthonormal(block, [basis[:used]], 0.0)
-        if settled or not len(block) or used + len(block) > limit:
-            states = vectors.T @ basis[:used]
-            residuals = _chebyshev(matrix, states, 1, 0.0, 1.0) - energies[:, None] * states
-            if np.linalg.norm(residuals, axis=1).max() < 10 * _RESIDUAL * bound:
-                return energies, states
-    return None
+    apply: Chebyshev, blocks: dict[int, Array], choose: Choice, bound: float, degree: int, size: int
+) -> list[Levels] | None:
+    spaces, images = {n: _Space(span, size) for n, span in blocks.items()}, apply(blocks)
+    cut, found = max(_cut(blocks[n], images[n], bound) for n in blocks), {}
 
+    def converged(numbers: list[int]) -> dict[int, Levels]:
+        states = {n: spaces[n].states() for n in numbers}
+        images, levels = apply(states) if states else {}, {}
+        for n, own in states.items():
+            images[n] -= spaces[n].energies[:, None] * own
+            if max(map(np.linalg.norm, images[n])) < _RESIDUAL * bound:
+                levels[n] = spaces[n].energies, own
+        return levels
 
-def _chebyshev(
-    matrix: scipy.sparse.csr_array, block: Array, degree: int, centre: float, radius: float
-) -> Array:
-    """T_degree((H - centre)/radius) on each row."""
-    if np.iscomplexobj(matrix) or np.iscomplexobj(block) or len(block) == 1:
-        older, newer = 0 * block.T, block.T
-        for step in range(degree):
-            older, newer = (
-                newer,
-                (2 if step else 1) / radius * (matrix @ newer - centre * newer) - older,
-            )
-        return np.ascontiguousarray(newer.T)
-    result = np.empty_like(block)
-    for first in range(0, len(block), LANES):
-        rows = block[first : first + LANES]
-        older, newer = aligned(2, block.shape[1], LANES)
-        newer[:, : len(rows)] = rows.T
-        for step in range(degree):
-            _recur(matrix.data, matrix.indices, newer, older, centre, (2 if step else 1) / radius)
-            older, newer = newer, older
-        result[first : first + LANES] = newer[:, : len(rows)].T
-    return result
-
-
-@kernel
-def _recur(
-    values: Reals, columns: Integers, newer: Reals, older: Reals, centre: float, factor: float
-) -> None:
-    """older ← factor·(H - centre)·newer - older, for eight vectors side by side."""
-    width = len(values) // len(newer)
-    far = len(newer) > 2**14  # beyond the second cache
-    for row in range(len(newer)):
-        if far and row + 2 < len(newer):
-            for at in range((row + 2) * width, (row + 3) * width):
-                prefetch(newer, LANES * columns[at])
-        even, odd = splat(-centre) * load(newer, LANES * row), splat(0.0)
-        first, last = row * width, (row + 1) * width - 1
-        for at in range(first, last, 2):
-            even = even + splat(values[at]) * load(newer, LANES * columns[at])
-            odd = odd + splat(values[at + 1]) * load(newer, LANES * columns[at + 1])
-        if width % 2:
-            even = even + splat(values[last]) * load(newer, LANES * columns[last])
-        store(older, LANES * row, splat(factor) * (even + odd) - load(older, LANES * row))
+    while True:
+        changes = {n: spaces[n].add(blocks[n], images.pop(n), choose, bound) for n in blocks}
+        # An energy's error is the square of the residual, and falls steeply from step to step.
+        found |= converged([n for n in blocks if changes[n] < 1e-10 * bound or spaces[n].is_full])
+        blocks = {n: block for n, block in blocks.items() if n not in found}
+        if any(spaces[n].is_full for n in blocks):
+            return None
+        if blocks:
+            blocks = apply(blocks, degree, (1.01 * bound + cut) / 2, (1.01 * bound - cut) / 2)
+            blocks = {n: spaces[n].beyond(block) for n, block in blocks.items()}
+            found |= converged([n for n, block in blocks.items() if not len(block)])
+            blocks = {n: block for n, block in blocks.items() if len(block)}
+        if not blocks:
+            return [found[n] for n in spaces] if len(found) == len(spaces) else None
+        images = apply(blocks)

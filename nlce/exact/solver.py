@@ -1,18 +1,18 @@
 """The exact ground state and one-particle states of a cluster."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import scipy.linalg
 
 from nlce import fermions
-from nlce.arrays import Array, Integers, Reals
-from nlce.exact.krylov import basis_limit, eigenstates
+from nlce.arrays import Array, Reals
+from nlce.exact.krylov import eigenstates, heaviest, lowest
 from nlce.exact.sectors import Orbits, commuting_reflections
 from nlce.geometry.cluster import Cluster
 from nlce.geometry.isometry import Permutation
-from nlce.pauli import Hamiltonian, bare_states
+from nlce.pauli import Hamiltonian
 from nlce.subspace import Solution, kicked, purity, subspace_of
 
 
@@ -42,39 +42,32 @@ def exact_states(
     hamiltonian: Hamiltonian, symmetries: Sequence[Permutation], *, excited: bool = True
 ) -> tuple[Reals, Array]:
     """Energies and state vectors, in rows, with the ground state first."""
-    sites, bound = hamiltonian.sites, hamiltonian.norm_bound
+    sites = hamiltonian.sites
     orbits = Orbits(sites, commuting_reflections(symmetries))
     even, odd = (0, 1) if hamiltonian.keeps_parity else (None, None)
-    energies = np.empty(sites + 1 if excited else 1)
-    states = np.empty((len(energies), 1 << sites), float if hamiltonian.is_real else complex)
-
     sector = orbits.sector(next(orbits.labels()), even)
-    found, vectors = eigenstates(sector.matrix(hamiltonian), np.eye(1, sector.size), _lowest, bound)
-    energies[0], states[0] = found[0], sector.expand(vectors[0])
-
-    filled = 1
-    flipped = bare_states(sites)[1:]
-    for label in orbits.labels() if excited else ():
-        sector = orbits.sector(label, odd)
-        # One site per orbit gives all that the span has in this sector.
-        seeds = np.flatnonzero(np.isin(flipped, sector.representatives, kind="table"))
-        if len(seeds):
-            guesses = np.array([sector.project(kicked(states[0], int(site))) for site in seeds])
-            span = np.ascontiguousarray(scipy.linalg.qr(guesses.T, mode="economic")[0].T)
-            choose = partial(_heaviest, len(seeds))
-            found, vectors = eigenstates(sector.matrix(hamiltonian), span, choose, bound)
-            for energy, vector in zip(found, vectors, strict=True):
-                energies[filled], states[filled] = energy, sector.expand(vector)
-                filled += 1
+    spans = [(sector, np.eye(1, sector.size))]
+    found = eigenstates(hamiltonian, even, spans, lowest)
+    ground = sector.expand(found[0][1][0])
+    if excited:
+        # One site per orbit gives all that the span has in a sector.
+        guess = cache(partial(kicked, ground))
+        for sector in (orbits.sector(label, odd) for label in orbits.labels()):
+            flipped = sector.representatives[np.bitwise_count(sector.representatives) == 1]
+            guesses = [sector.project(guess(int(state).bit_length() - 1)) for state in flipped]
+            if guesses:
+                span = scipy.linalg.qr(np.array(guesses).T, mode="economic", overwrite_a=True)[0]
+                spans.append((sector, span.T))
+        del guess
+        found += eigenstates(hamiltonian, odd, spans[1:], heaviest)
+    energies = np.concatenate([own for own, _ in found])
+    states = np.empty((len(energies), 1 << sites), ground.dtype)
+    vectors = (
+        own.expand(v) for (own, _), (_, rows) in zip(spans, found, strict=True) for v in rows
+    )
+    for state, vector in zip(states, vectors, strict=True):
+        state[:] = vector
     return energies, states
-
-
-def _lowest(energies: Reals, weights: Reals) -> Integers:
-    return np.flatnonzero(weights > 1e-12)[:1]
-
-
-def _heaviest(count: int, energies: Reals, weights: Reals) -> Integers:
-    return np.sort(np.argsort(-weights, kind="stable")[:count])
 
 
 def exact_memory(cluster: Cluster, *, excited: bool = True) -> int:
@@ -83,10 +76,8 @@ def exact_memory(cluster: Cluster, *, excited: bool = True) -> int:
     if fermions.is_free(hamiltonian):
         return 1000 * sites**2
     number = 8 if hamiltonian.is_real else 16
+    size = 2**sites // (2 if hamiltonian.keeps_parity else 1)
     group = 2 ** len(commuting_reflections(cluster.symmetries))
-    size = max(1, 2**sites // group // (2 if hamiltonian.keeps_parity else 1))
-    block = -(-sites // group) if excited else 1
-    matrix = size * len({word.flips for word, _ in hamiltonian.terms}) * (number + 4)
-    basis = size * number * (min(basis_limit(size, block), 20 * block) + 6 * block + 16)
+    count = -(-sites // group) if excited else 1 / group
     states = 2**sites * number * (sites + 1 if excited else 1)
-    return int(2**sites * 70 + states + max(matrix + max(matrix, basis), states))
+    return int(2**sites * (40 + 20 * group) + max(11 * count * size * number, 2.5 * states))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nlce.arrays import Array, Integers, Reals
-from nlce.exact.krylov import eigenstates
+from nlce.arrays import Array, Reals
+from nlce.exact.krylov import eigenstates, lowest
 from nlce.exact.sectors import Orbits
 from nlce.pauli import Pauli, bit_signs
 from nlce.record import Record
@@ -73,11 +73,7 @@ def exact_wannier_state(preparation: Preparation) -> Record:
 
 def lowest_state(preparation: Preparation, start: Array) -> tuple[float, Array]:
     """The lowest exact level that has the symmetry of `start`."""
-    hamiltonian = preparation.hamiltonian
-    matrix = Orbits(hamiltonian.sites, []).sector((), None).matrix(hamiltonian)
-
-    def lowest(energies: Reals, weights: Reals) -> Integers:
-        return np.flatnonzero(weights > 1e-9)[:1]
-
-    energies, vectors = eigenstates(matrix, start[None], lowest, hamiltonian.norm_bound)
+    everything = Orbits(preparation.cluster.sites, []).sector((), None)
+    spans = [(everything, start[None])]
+    [(energies, vectors)] = eigenstates(preparation.hamiltonian, None, spans, lowest)
     return float(energies[0]), vectors[0]

@@ -1,16 +1,20 @@
 """Eight complex amplitudes at a time. A packed state holds 8 real parts, then 8 imaginary ones."""
 
-import numpy as np
-
 from nlce.arrays import Array, Reals
-from nlce.compiled import LANES, Lanes, inlined, kernel, lane_flip, load, sign_of, splat, store
-from nlce.pauli import bit_signs
+from nlce.compiled import (
+    LANE_SIGNS,
+    LANES,
+    Lanes,
+    inlined,
+    kernel,
+    load,
+    shuffled,
+    sign_of,
+    splat,
+    store,
+)
 
 Block = tuple[Lanes, Lanes]
-
-# Row m holds (-1)^popcount(lane & m).
-LANE_SIGNS = np.array([bit_signs(np.arange(LANES), mask) for mask in range(LANES)])
-_flip1, _flip2, _flip4, _flip7 = (lane_flip(mask) for mask in (1, 2, 4, 7))
 
 
 @kernel
@@ -42,16 +46,7 @@ def put(packed: Reals, block: int, value: Block) -> None:
 
 @inlined
 def flipped(a: Block, mask: int) -> Block:
-    """Lane i moved to lane i XOR mask."""
-    if mask == 7:
-        return _flip7(a[0]), _flip7(a[1])
-    if mask & 1:
-        a = _flip1(a[0]), _flip1(a[1])
-    if mask & 2:
-        a = _flip2(a[0]), _flip2(a[1])
-    if mask & 4:
-        a = _flip4(a[0]), _flip4(a[1])
-    return a
+    return shuffled(a[0], mask), shuffled(a[1], mask)
 
 
 @inlined

@@ -39,7 +39,10 @@ def test_pauli_algebra_against_kronecker_products(seed):
         ((3, 2), "triangular", {"J": -0.15}),
         ((2, 1), "kagome", {"terms": {"Z": -1, "XX": -0.2, "YY": 0.05, "ZZ": 0.1}}),
         ((6,), "chain", {"terms": CHIRAL}),
-        # These two are large enough for the Krylov solver.
+        # These are large enough for the Krylov solver.
+        ((10,), "chain", {"terms": CHIRAL | {"ZZ": 0.1}}),
+        ((3, 3), "triangular", {"J": 0.1, "hl": 0.1}),
+        ((10,), "chain", {"J": 1e-9, "hl": 1e-9}),
         ((9,), "chain", {"terms": CHIRAL | {"Y": 0.1, "XZ": 0.05}}),
         ((9,), "chain", {"terms": {"Z": -1, "XX": -0.3, "XZ": 0.1}}),
     ],

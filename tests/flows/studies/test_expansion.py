@@ -109,6 +109,8 @@ def test_the_chains_spectral_weight(solver):
     result = expand("chain", 10, RING, solver, J=0.5)
     truth = 0.75**0.25 / np.sqrt(1.25 - np.cos(np.pi * RING))
     assert_allclose(result["spectral_weight"][0, :, 0], truth, atol=1e-3, rtol=0)
+    truncation = result["spectral_weight_error"].sel(error="truncation")
+    assert abs(result["spectral_weight"][0, :, 0] - truth).max() < 2 * truncation.max() < 1e-2
 
 
 def test_a_doubled_cell_folds_the_band_and_keeps_its_weight():
@@ -140,8 +142,6 @@ def test_long_form_terms_hop_where_they_are_told_to():
 def test_the_heisenberg_model_is_sent_to_tangent():
     with pytest.raises(InputError, match=r"^model: .*use \[tangent\]"):
         expand("chain", 6, name="heisenberg")
-    truncation = result["spectral_weight_error"].sel(error="truncation")
-    assert abs(result["spectral_weight"][0, :, 0] - truth).max() < 2 * truncation.max() < 1e-2
 
 
 @pytest.mark.parametrize(("lattice", "hl"), [("chain", 0), ("chain", 0.4), ("square", 0)])
