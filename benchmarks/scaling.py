@@ -54,7 +54,6 @@ def empty(count):
     from flows.engine.children import quieten
 
     quieten()
-    from distributed import as_completed
     from prefect import flow, task
     from prefect.cache_policies import NO_CACHE
     from prefect_dask import DaskTaskRunner
@@ -69,7 +68,8 @@ def empty(count):
         for batch in (10, count):
             start = time.perf_counter()
             futures = [nothing.submit() for _ in range(batch)]
-            list(as_completed([future.wrapped_future for future in futures]))
+            for future in futures:
+                future.wait()
         return (time.perf_counter() - start) / count
 
     with dask_workers(ComputeSettings(workers=2)) as workers, prefect_api():

@@ -62,7 +62,7 @@ class TangentSettings(Table):
     """At which layers they are inserted. "last" is the single-mode approximation."""
     start: Literal["auto", "even", "odd", "both"] = "auto"
     """From |0…0⟩, from the odd cat state, or each parity from its own. "auto" takes "both" on a
-    ferromagnetic Ising ring; a Heisenberg model always starts from singlets."""
+    ferromagnetic Ising ring with `insert = "every"`; a Heisenberg model always starts from singlets."""
     levels: Integer = Field(12, ge=1, le=500)
     """How many levels are kept for each momentum and parity; a spin multiplet counts once."""
 

@@ -54,12 +54,27 @@ def dask_workers(compute: ComputeSettings) -> Iterator[Workers]:
                 yield workers
 
 
+def _on_loopback(options: dict[str, Any], section: str) -> dict[str, Any]:
+    """A job queue's options, unless these or Dask's configuration name a network."""
+
+    def setting(name: str) -> Any:
+        return options.get(name, dask.config.get(f"{section}.{name}", None))
+
+    scheduler = setting("scheduler_options") or {}
+    if setting("interface") or scheduler.keys() & {"host", "interface"}:
+        return options
+    flags = [
+        part for key, value in LOOPBACK.items() for part in (f"--{key.replace('_', '-')}", value)
+    ]
+    arguments = [*flags, *(setting("worker_extra_args") or ())]
+    return options | {"scheduler_options": LOOPBACK | scheduler, "worker_extra_args": arguments}
+
+
 @contextlib.contextmanager
 def _from_class(compute: ComputeSettings) -> Iterator[Workers]:
     kind, options = cluster_class(compute), dict(compute.options)
-    if kind.__module__.startswith("dask_jobqueue") and "interface" not in options:
-        own = options.get("scheduler_options", {})
-        options["scheduler_options"] = own if "interface" in own else LOOPBACK | own
+    if kind.__module__.startswith("dask_jobqueue"):
+        options = _on_loopback(options, f"jobqueue.{kind.job_cls.config_name}")
     elif issubclass(kind, LocalCluster):
         options = LOOPBACK | options
     try:

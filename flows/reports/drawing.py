@@ -160,7 +160,10 @@ def places_on(lattice: Lattice, path: Reals, k: Reals) -> list[float]:
 def intensity(
     axes: Axes, result: xr.Dataset, places: Reals, poles: list[tuple[Reals, Reals]]
 ) -> None:
-    """S(k, ω) from the energies and weights at each place, each pole drawn as a Gaussian."""
+    """S(k, ω) from the energies and weights at each place, each pole drawn as a Gaussian.
+
+    Between momenta that lie far apart, nothing is drawn.
+    """
     top = (
         1.1
         * max(
@@ -173,11 +176,17 @@ def intensity(
     width = view.campaign_of(result).output.broadening or 0.015 * top
     omega = np.linspace(0, top, 400)
     image = np.array([np.exp(-(((omega[:, None] - e) / width) ** 2) / 2) @ w for e, w in poles]).T
-    order = np.argsort(places)
+    places, order = np.unique(places, return_index=True)
+    halves = np.minimum(np.diff(places), np.ptp(places) / 8) / 2
+    edges = np.stack(
+        [places - np.append(halves[0], halves), places + np.append(halves, halves[-1])]
+    )
+    columns = np.full((len(omega), 2 * len(places) - 1), np.nan)
+    columns[:, ::2] = image[:, order] / (width * np.sqrt(2 * np.pi))
     mesh = axes.pcolormesh(
-        places[order],
-        omega,
-        image[:, order] / (width * np.sqrt(2 * np.pi)),
+        edges.T.ravel(),
+        np.linspace(0, top, len(omega) + 1),
+        columns,
         cmap="magma_r",
         norm=PowerNorm(0.5),
     )

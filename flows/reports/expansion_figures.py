@@ -84,7 +84,7 @@ def convergence(result: xr.Dataset) -> Figure:
 
 def structure_factor(result: xr.Dataset) -> Figure | None:
     known = np.flatnonzero(result["spectral_weight"].notnull().all(["k", "band"]))
-    if not len(known) or result.sizes["k"] < 2:
+    if not len(known) or len(np.unique(result["k_over_pi"], axis=0)) < 2:
         return None
     figure, (axes,) = sheet(result)
     point = result.isel(point=known[-1])

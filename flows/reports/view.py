@@ -32,7 +32,8 @@ def swept(result: xr.Dataset) -> list[str]:
     """The names that vary between points, the one with most values first."""
     rows = settings(result)
     counts = {name: len({row[name] for row in rows}) for name in rows[0]}
-    return sorted((name for name in counts if counts[name] > 1), key=lambda name: -counts[name])
+    names = (name for name in counts if counts[name] > 1)
+    return sorted(names, key=lambda name: (-counts[name], name == "method"))
 
 
 def labels(result: xr.Dataset) -> list[str]:

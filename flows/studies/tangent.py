@@ -71,7 +71,8 @@ class TangentStudy(Study[TangentSettings]):
         options, torus = point.options, Torus(cluster)
         choice = options.start
         if choice == "auto":
-            choice = "both" if self.lattice.name == "chain" and self._has_cat(index) else "even"
+            ring = self.lattice.name == "chain" and self._has_cat(index)
+            choice = "both" if ring and options.insert == "every" else "even"
         layers = options.layers or (
             max(16, cluster.sites) if cluster.hamiltonian.is_isotropic else "N/2+2"
         )

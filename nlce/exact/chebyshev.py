@@ -49,7 +49,7 @@ class Chebyshev:
         self, blocks: dict[int, Array], degree: int = 1, centre: float = 0.0, radius: float = 1.0
     ) -> dict[int, Array]:
         """T_degree((H - centre)/radius) on the rows of each sector's block; by default, H."""
-        results = {number: np.zeros(block.shape, self._dtype) for number, block in blocks.items()}
+        results = {number: np.zeros_like(block, order="C") for number, block in blocks.items()}
         diagonal, older, newer = self._work
         for row in range(max(map(len, blocks.values()))):
             members = [number for number, block in blocks.items() if row < len(block)]

@@ -120,7 +120,8 @@ def _iterate(
     apply: Chebyshev, blocks: dict[int, Array], choose: Choice, bound: float, degree: int, size: int
 ) -> list[Levels] | None:
     spaces, images = {n: _Space(span, size) for n, span in blocks.items()}, apply(blocks)
-    cut, found = max(_cut(blocks[n], images[n], bound) for n in blocks), {}
+    cut = max(_cut(blocks[n], images[n], bound) for n in blocks)
+    found: dict[int, Levels] = {}
 
     def converged(numbers: list[int]) -> dict[int, Levels]:
         states = {n: spaces[n].states() for n in numbers}

@@ -19,8 +19,7 @@ JOBQUEUE = """
 [compute]
 cluster = "dask_jobqueue.local.LocalCluster"
 adapt = { minimum = 1, maximum = 2 }
-options = { cores = 1, memory = "2GiB", worker_extra_args = [
-    "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"] }
+options = { cores = 1, memory = "2GiB" }
 """
 
 
