@@ -12,8 +12,9 @@ import common
 import numpy as np
 
 HEAVY = {
-    "model": {"lattice": "square", "J": {"start": 0.128, "stop": 0.328, "num": 24}},
-    "expansion": {"max_sites": 12},
+    "model": {"lattice": "square", "J": [0.228, 0.278, 0.328]},
+    "expansion": {"max_sites": 16},
+    "solver": {"seed": [0, 1]},
 }
 
 

@@ -60,7 +60,6 @@ def run_with_prefect(run: Run) -> None:
             else None
         )
         outer.enter_context(prefect_api())
-        outer.callback(_flush)
         outer.callback(_current.reset, _current.set((run, workers, cluster)))
         with contextlib.suppress(WorkFailedError):
             campaign_flow(run.file, store=run.store.location, out=str(run.out))
@@ -116,12 +115,3 @@ def _settle_task_runs() -> None:
             client.set_task_run_state(
                 task_run.id, Crashed(message="The run ended first."), force=True
             )
-
-
-def _flush() -> None:
-    """Send what is queued while the server is still there."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    APILogWorker.drain_all(timeout=5)
-    EventsWorker.drain_all(timeout=5)

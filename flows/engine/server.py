@@ -62,7 +62,17 @@ def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator
             if time.monotonic() > deadline:
                 raise OSError(f"the Prefect server did not start within {_START_SECONDS} s")
             time.sleep(0.1)
+        stack.callback(_flush)
         yield address
+
+
+def _flush() -> None:
+    """Send what is queued while the server is still there."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=5)
+    EventsWorker.drain_all(timeout=5)
 
 
 def _listening(host: str, port: int) -> bool:
