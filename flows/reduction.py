@@ -10,6 +10,7 @@ import xarray as xr
 from flows.campaign.campaign import Campaign
 from flows.studies.study import Ledger, Study
 from nlce.errors import InputError
+from storage.files import absolute
 from storage.store import Store
 from tasks.execute import one_blas_thread
 
@@ -24,7 +25,9 @@ class Reduced:
 
 def output_folder(out: str | os.PathLike[str] | None, campaign: Campaign, store: Store) -> Path:
     """The folder for tables and figures, made now so that no result finds it unwritable."""
-    folder = Path(out or Path("results", campaign.slug)).expanduser().resolve()
+    if "://" in str(out):
+        raise InputError("out: it must be a folder on this machine, not a URL")
+    folder = Path(absolute(out or Path("results", campaign.slug)))
     if folder.is_relative_to(store.location):
         raise InputError(f"out: {folder} lies within the store; name a folder beside it")
     try:

@@ -77,7 +77,7 @@ class CellSettings(Table):
             _check_bond("bonds", lattice, bond)
             if bond in seen:
                 raise refusal("bonds", f"the bond {bond} is given twice")
-            seen |= {bond, Bond(bond.end, bond.start, tuple(-x for x in bond.offset))}
+            seen |= {bond, bond.reverse}
         return self
 
     def build(self) -> Lattice:
@@ -101,7 +101,7 @@ class TermSettings(Table):
     strength: Annotated[float | str, BeforeValidator(_strength)]
     """A number, or a name from `couplings` with a sign or factor: "J2", "-J2", "0.5*J2"."""
     neighbour: Integer = Field(1, ge=1, le=6)
-    """Which neighbours a bond term joins: 1 for nearest, 2 for next-nearest."""
+    """Which neighbours a bond term joins: 1 for nearest or `bonds`, 2 for the nearest others."""
     sites: tuple[Site, ...] | None = None
     """Limits the term to one site of the cell, or to the bond between two."""
     offset: Offset | None = None

@@ -31,7 +31,7 @@ def absolute(location: str | os.PathLike[str]) -> str:
     """The location as every worker must see it."""
     text = os.fspath(location)
     if "://" not in text or text.startswith("file://"):
-        return str(Path(text.removeprefix("file://")).expanduser().resolve())
+        return str(Path(os.path.expanduser(text.removeprefix("file://"))).resolve())  # noqa: PTH111
     parts = urlsplit(text)
     if parts.password or parts.query:
         raise InputError(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from nlce import fermions
+from nlce.exact.krylov import lowest_energy
 from nlce.exact.sectors import Orbits
 from nlce.exact.solver import exact_memory, solve_exactly
 from nlce.exact.spectrum import lowest_levels
@@ -42,6 +43,26 @@ class Exact(Problem):
     @property
     def memory(self) -> int:
         return exact_memory(self.cluster, excited=self.excited)
+
+
+@dataclass(frozen=True)
+class LowestLevel(Problem):
+    kind = "lowest level"
+    cluster: Cluster
+
+    def identity(self) -> Any:
+        return cluster_identity(self.cluster)
+
+    @property
+    def qubits(self) -> int:
+        return self.cluster.sites
+
+    def solve(self, context: Context) -> Record:
+        return Record(facts={"energy": lowest_energy(self.cluster.hamiltonian)})
+
+    @property
+    def memory(self) -> int:
+        return (300 if self.cluster.hamiltonian.is_real else 550) << self.cluster.sites
 
 
 @dataclass(frozen=True)

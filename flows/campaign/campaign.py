@@ -43,6 +43,7 @@ TABLES: dict[str, type[Table]] = {
     "compute": ComputeSettings,
 }
 SWEPT_OPTIONS = ("transformation", "layers", "support", "insert", "start")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 # A result holds couplings beside its own columns. Each of those is one of these words, or starts
 # with one and an underscore.
 _RESULT_WORDS = re.compile(
@@ -110,7 +111,7 @@ def parse(tables: Mapping[str, Any], default_name: str = "campaign") -> Campaign
     with _blaming(""):
         tables = with_known_keys(tables, ["name", *TABLES])
     name = tables.get("name", default_name)
-    if not isinstance(name, str) or not name.strip() or len(name) > 200 or not name.isprintable():
+    if not isinstance(name, str) or not name.strip() or len(name) > 200 or _CONTROL.search(name):
         raise InputError("name: expected one line of text, of at most 200 characters")
     kinds = [kind for kind in KINDS if kind in tables]
     if "model" not in tables:

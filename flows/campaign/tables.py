@@ -62,7 +62,7 @@ class TangentSettings(Table):
     """At which layers they are inserted. "last" is the single-mode approximation."""
     start: Literal["auto", "even", "odd", "both"] = "auto"
     """From |0…0⟩, from the odd cat state, or each parity from its own. "auto" takes "both" on a
-    ferromagnetic Ising ring with `insert = "every"`; a Heisenberg model always starts from singlets."""
+    ferromagnetic Ising ring with `insert = "every"`; a Heisenberg model starts from singlets."""
     levels: Integer = Field(12, ge=1, le=500)
     """How many levels are kept for each momentum and parity; a spin multiplet counts once."""
 
@@ -87,7 +87,7 @@ class ComputeSettings(Table):
     """The arguments of that class. They are never stored or logged."""
     adapt: dict[str, Any] | None = None
     """In place of `workers`: the arguments of the cluster's `adapt`, such as `maximum`."""
-    memory_gb: Number | None = Field(None, gt=0)
+    memory_gb: Number | None = Field(None, gt=0, le=1e9)
     """The memory that this machine's workers may use together. Left out, what is available."""
 
     @model_validator(mode="after")

@@ -83,7 +83,7 @@ def _wannier(point: xr.Dataset) -> dict[str, Any]:
         "restart_weight",
         "phase_spread",
     )
-    return _picked(point, *band, "gap", "mean_omega", "fourier_coefficient", *state)
+    return _picked(point, *band, "gap", "gap_error", "mean_omega", "fourier_coefficient", *state)
 
 
 def _tangent(point: xr.Dataset) -> dict[str, Any]:

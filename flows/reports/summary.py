@@ -27,7 +27,7 @@ def total_error(errors: xr.DataArray) -> Reals:
 
 
 def _cell(point: xr.Dataset, name: str, errors: str | None, *index: int) -> str:
-    if name not in point:
+    if name not in point or (errors and errors not in point):
         return "–"
     value = float(point[name].values[index])
     if errors is None:

@@ -64,6 +64,7 @@ _TABLES: dict[str, dict[str, tuple[list[str], list[str]]]] = {
             [
                 "ground_energy",
                 "gap",
+                "gap_error",
                 "mean_omega",
                 "fourier_coefficient",
                 "weight",

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from flows.campaign.tables import MAX_SITES, ClusterSettings
+from flows.studies.ground import check_ground, ground_jobs
 from flows.studies.solving import SolvingStudy
 from flows.studies.study import ERRORS, Ledger, Row, refuse_unless
 from nlce.arrays import Reals
@@ -14,6 +15,7 @@ from nlce.geometry.cluster import Cells, Cluster
 from nlce.record import solution_from
 from nlce.reduction.effective import block_diagonalise
 from nlce.reduction.expansion import Weighted
+from nlce.reduction.limit import isolation_warning
 from nlce.subspace import Solution, Subspace
 from tasks.clusters import Exact, Placement, Training
 from tasks.problem import Job
@@ -81,6 +83,7 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
         jobs = [
             *super().jobs(index, ledger),
             Job(exact, self.label(index, f"exact {exact.cluster.name}")),
+            *ground_jobs(exact.cluster, self.label(index, "lowest level")),
         ]
         return jobs + ([Job(placement, self.label(index, "spectrum"))] if placement else [])
 
@@ -101,6 +104,8 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
             row.warnings["missing-clusters"] = "the cluster is missing or has failed"
         if record := ledger.get(exact):
             truth = _levels(solution_from(record).subspace)
+            check_ground(row, cluster, truth[0], ledger)
+            row.warnings |= isolation_warning({cluster.name: record.facts["purity"]})
             errors = (
                 _distance(solution.subspace, solution_from(record).subspace) if solution else errors
             )

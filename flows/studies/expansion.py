@@ -1,7 +1,7 @@
 """[expansion]: the thermodynamic limit from all boxes up to a size."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import xarray as xr
@@ -11,13 +11,16 @@ from flows.studies.solving import MAX_QUBITS, SolvingStudy
 from flows.studies.study import ERRORS, Ledger, Row, refuse_unless
 from nlce.arrays import Reals
 from nlce.closed_forms import exact_dispersion, exact_energy
+from nlce.exact.solver import solve_exactly
 from nlce.geometry.cluster import Cells, Cluster
+from nlce.model import Model
 from nlce.reduction.expansion import Expansion, Weighted
 from nlce.reduction.limit import Quantity, thermodynamic_limit
 from nlce.reduction.truncation import zero_crossing
 from nlce.subspace import Solution
 
 _MAX_VALUES = 2 * 10**8
+_PROBE_SITES = 9
 
 
 class ExpansionStudy(SolvingStudy[ExpansionSettings]):
@@ -79,6 +82,8 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             expansion, self.k_over_pi, self.solutions(state, ledger), measured
         )
         row.warnings = limit.warnings | row.warnings
+        if not self.points[index].solver.excited:
+            row.warnings |= _phase_warnings(model, min(expansion.max_sites, _PROBE_SITES))
         _add(row, "energy_per_site", "energy", limit.energy)
         _add(row, "omega", "omega", limit.omega, "k", "band")
         _add(row, "gap", "gap", limit.gap)
@@ -114,6 +119,19 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             ) is not None:
                 result["critical_coupling"] = xr.DataArray(critical, attrs={"coupling": swept[0]})
         return result
+
+
+@lru_cache(maxsize=1024)
+def _phase_warnings(model: Model, max_sites: int) -> dict[str, str]:
+    """An energy does not show that the gap has closed, so small exact clusters are asked."""
+    if max_sites < model.lattice.cell_sites:
+        return {}
+    probe = Expansion(model, max_sites)
+    solutions = {cells: solve_exactly(own) for cells, own in probe.clusters.items()}
+    found = thermodynamic_limit(probe, model.lattice.zone_grid()[:1], solutions).warnings
+    return {
+        code: found[code] for code in ("negative-gap", "beyond-polarised-phase") if code in found
+    }
 
 
 def _add(row: Row, name: str, short: str, quantity: Quantity, *dimensions: str) -> None:

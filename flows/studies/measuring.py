@@ -80,7 +80,7 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
     if not all(map(ledger.has, trained)):
         return state
     if device.train == "device":
-        budget = training_budget(device) // len(sources)
+        budget = training_budget(device) // len({problem.key for problem in trained})
         trained = [Tuning(source, device, budget) for _, source in sources]
         for (name, _), problem in zip(sources, trained, strict=True):
             state.jobs.append(Job(problem, study.label(index, f"train on device {name}")))
@@ -88,7 +88,8 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
     if len(records) < len(trained):
         return state
     if study.epoch == 0:
-        state.training_shots = sum(record.facts.get("shots", 0) for record in records)
+        distinct = {own.key: record for own, record in zip(trained, records, strict=True)}
+        state.training_shots = sum(record.facts.get("shots", 0) for record in distinct.values())
     series = tuple(filter(None, (_series(study, index, source, ledger) for _, source in sources)))
     allocation = Allocation(series, device, device.shots - state.training_shots)
     state.jobs.append(Job(allocation, study.label(index, "share out shots")))

@@ -99,14 +99,14 @@ class SolvingStudy(Study[_T]):
     def _earlier(self) -> dict[int, list[int]]:
         """For each point, the three before it in its stretch, which runs from strong to weak."""
         sweeps = self.campaign.model.sweeps()
-        axis = max(sweeps, key=lambda name: len(sweeps[name]))
+        axis = max(sweeps, key=lambda name: len(sweeps[name]), default="")
         lines = defaultdict(list)
         for index, point in enumerate(self.points):
-            others = tuple((point.couplings | {axis: point.couplings[axis] > 0}).values())
+            others = tuple((point.couplings | {axis: point.couplings.get(axis, 0) > 0}).values())
             lines[others, point.solver].append(index)
         earlier = {}
         for line in lines.values():
-            line.sort(key=lambda index: -abs(self.points[index].couplings[axis]))
+            line.sort(key=lambda index: -abs(self.points[index].couplings.get(axis, 0)))
             for place, index in enumerate(line):
                 earlier[index] = line[max(place - 3, place - place % _STRETCH) : place][::-1]
         return earlier

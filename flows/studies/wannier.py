@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from flows.campaign.tables import WannierSettings
+from flows.studies.ground import check_ground, ground_jobs
 from flows.studies.measuring import measuring
 from flows.studies.rings import check_ring_solver, energy_error
 from flows.studies.study import ERRORS, Ledger, Row, Study, refuse_unless
@@ -31,9 +32,9 @@ class WannierStudy(Study[WannierSettings]):
             if point.options.excitation == "soliton":
                 refuse_unless(
                     {word.letters for word, _ in terms} == {"XX", "Z"}
-                    and len(terms) == 2 * point.options.sites
+                    and all(bond.offset in ((1,), (-1,)) for _, bond, _ in point.model.bond_terms)
                     and all(c < 0 for word, c in terms if word.letters == "XX"),
-                    "wannier.excitation: solitons need the Ising model with J > 0, h ≠ 0, hl = 0",
+                    "wannier.excitation: solitons need the Ising chain with J > 0, h ≠ 0, hl = 0",
                 )
             else:
                 refuse_unless(
@@ -72,7 +73,7 @@ class WannierStudy(Study[WannierSettings]):
         return self._states(index, exact=self.points[index].solver.method == "ed")
 
     def jobs(self, index: int, ledger: Ledger) -> list[Job]:
-        jobs = []
+        jobs = ground_jobs(self._ring(index), self.label(index, "lowest level"))
         for name, states in (
             *self._solved(index).items(),
             *self._states(index, exact=True).items(),
@@ -123,6 +124,7 @@ class WannierStudy(Study[WannierSettings]):
         if exact["particle"] and exact["ground state"]:
             omega = exact["particle"].arrays["band"] - exact["ground state"].facts["energy"]
             row.add("k", "band", omega_exact=omega[:, None])
+            check_ground(row, self._ring(index), exact["ground state"].facts["energy"], ledger)
             row.add(weight_exact=_weight(exact["particle"]))
         ground = records["ground state"][0]
         if not (ground and lowest and localised) or (device and not device.counts):
@@ -154,7 +156,13 @@ class WannierStudy(Study[WannierSettings]):
         )
         row.add("restart", "k", phases=phases)
         if odd := records.get("odd sector", [None])[0]:
-            row.add(gap=odd.facts["energy"] - ground.facts["energy"])
+            # That circuit stays at k = 0, and the band may have its minimum elsewhere.
+            level, variance = min(
+                (odd.facts["energy"], odd.facts["residual"]),
+                *zip(lowest.arrays["band"], lowest.arrays["variance"], strict=True),
+            )
+            row.add(gap=level - ground.facts["energy"])
+            row.add("error", gap_error=[max(energy_error(variance, scale), base), 0.0])
         if bell := records.get("Bell pair", [None])[0]:
             row.add(fourier_coefficient=lowest.facts["energy"] - bell.facts["energy"])
         return row

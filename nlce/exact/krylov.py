@@ -7,11 +7,12 @@ degenerate it is. A Chebyshev filter keeps the basis, and so the orthogonalisati
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import scipy.sparse.linalg
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.errors import SolverError
 from nlce.exact.chebyshev import Chebyshev
-from nlce.exact.sectors import Sector
+from nlce.exact.sectors import Orbits, Sector
 from nlce.pauli import Hamiltonian
 from nlce.subspace import inner, orthonormal
 
@@ -147,3 +148,17 @@ def _iterate(
         if not blocks:
             return [found[n] for n in spaces] if len(found) == len(spaces) else None
         images = apply(blocks)
+
+
+def lowest_energy(hamiltonian: Hamiltonian) -> float:
+    """Over all symmetry sectors."""
+    everything = Orbits(hamiltonian.sites, []).sector((), None)
+    size, dtype = everything.size, float if hamiltonian.is_real else complex
+    if size <= _DENSE_SIZE:
+        return float(np.linalg.eigvalsh(everything.matrix(hamiltonian).toarray())[0])
+    apply = Chebyshev(hamiltonian, None, [everything], dtype)
+    operator = scipy.sparse.linalg.LinearOperator(
+        (size, size), lambda vector: apply({0: vector.reshape(1, -1)})[0][0], dtype=dtype
+    )
+    start = np.random.default_rng(0).normal(size=size)
+    return float(scipy.sparse.linalg.eigsh(operator, 1, which="SA", v0=start, tol=1e-9)[0][0])

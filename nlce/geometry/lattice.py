@@ -22,6 +22,10 @@ class Bond(NamedTuple):
     end: int
     offset: tuple[int, ...]
 
+    @property
+    def reverse(self) -> "Bond":
+        return Bond(self.end, self.start, tuple(-step for step in self.offset))
+
 
 @dataclass(frozen=True)
 class Lattice:
@@ -51,8 +55,10 @@ class Lattice:
         return result
 
     def neighbours(self, shell: int = 1) -> tuple[Bond, ...]:
-        """The bonds to first, second, … neighbours, each pair once."""
-        return self.bonds if shell == 1 and self.bonds else _shell(self, shell)
+        """The bonds to first, second, … neighbours, each pair once. `bonds` come first."""
+        if shell == 1 and self.bonds:
+            return self.bonds
+        return _shell(self, shell - bool(self.bonds))
 
     def path_points(self, count: int) -> Reals:
         """About `count` evenly spaced momenta along the path, its corners included."""
@@ -81,7 +87,8 @@ class Lattice:
 def _shell(lattice: Lattice, shell: int) -> tuple[Bond, ...]:
     translations, basis = np.array(lattice.translations), np.array(lattice.basis)
     # The shell lies no further out than this many of the shortest translation.
-    radius = shell * _SAME_LENGTH * np.linalg.norm(translations, axis=1).min()
+    declared = max((max(map(abs, bond.offset)) for bond in lattice.bonds), default=0)
+    radius = (shell + declared) * _SAME_LENGTH * np.linalg.norm(translations, axis=1).min()
     reach = radius * np.linalg.norm(np.linalg.pinv(translations), axis=0)
     reach = (reach + np.ptp(lattice.fractional_basis, axis=0)).astype(int)
     found = []
@@ -90,7 +97,8 @@ def _shell(lattice: Lattice, shell: int) -> tuple[Bond, ...]:
             if start < end or offset > (0,) * lattice.dimension:
                 step = np.array(offset) @ translations + basis[end] - basis[start]
                 found.append((math.hypot(*step), Bond(start, end, offset)))
-    outer = -1.0
+    taken = {*lattice.bonds, *(bond.reverse for bond in lattice.bonds)}
+    found, outer = [own for own in found if own[1] not in taken], -1.0
     for _ in range(shell):
         inner, outer = outer, _SAME_LENGTH * min(length for length, _ in found if length > outer)
     return tuple(sorted(bond for length, bond in found if inner < length <= outer))

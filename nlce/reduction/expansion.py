@@ -1,5 +1,6 @@
 """The linked-cluster sum of one model, at every order."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -44,6 +45,17 @@ class Sum:
 
     def omega(self, k_over_pi: Reals) -> Reals:
         return self.hopping.bands(k_over_pi)
+
+    @cached_property
+    def gap(self) -> float:
+        """The least ω: on the fixed grid, and then on finer and finer ones around it."""
+        k = self.hopping.lattice.zone_grid()
+        step = k[1, -1]
+        around = np.array(list(itertools.product(range(-4, 5), repeat=k.shape[1])))
+        for _ in range(6):
+            step /= 4
+            k = k[self.omega(k)[:, 0].argmin()] + step * around
+        return float(self.omega(k).min())
 
     def omega_squared(self, k_over_pi: Reals) -> Reals:
         """From H_eff², which is cluster-additive too and converges in its own way."""
@@ -131,6 +143,15 @@ class Expansion:
             found.append(sites)
             sides[sides.index(min(sides))] += 1
         return found
+
+    @cached_property
+    def least_sites(self) -> int:
+        """The order at which every bond has entered; a long one, twice in a row."""
+        sizes = [1]
+        for _, bond, _ in self.model.bond_terms:
+            *rest, longest = sorted(map(abs, bond.offset))
+            sizes.append(math.prod(n + 1 for n in (*rest, longest * (1 + (longest > 1)))))
+        return max(sizes) * self.lattice.cell_sites
 
     def noise_gain(self, order: int) -> float:
         """By how much the sum multiplies an equal, independent error in each cluster's energy."""

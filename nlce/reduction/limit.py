@@ -59,7 +59,7 @@ def thermodynamic_limit(
         sums.fill(
             limit.omega, lambda total: total.omega(k_over_pi), lambda total: total.omega(grid)
         )
-        sums.fill(limit.gap, lambda total: total.omega(grid).min())
+        sums.fill(limit.gap, lambda total: np.array(total.gap))
         known = all(total.has_weights for total in sums.milestones)
         sums.fill(limit.weight, lambda total: total.spectral_weight(k_over_pi), errors=known)
     if sums.top is None:
@@ -83,6 +83,12 @@ def thermodynamic_limit(
                 apart = np.abs(pick(second) - pick(best.omega(k)))
                 quantity.truncation = np.maximum(quantity.truncation, apart)
         limit.warnings |= _warnings(expansion, sums, limit, simulated)
+    if (needed := expansion.least_sites) > expansion.max_sites:
+        limit.warnings["bond-too-long"] = (
+            f"a bond has too little room in these clusters; max_sites must be {needed} at least"
+        )
+        for quantity in (energy, omega, gap, weight):
+            quantity.truncation = quantity.extrapolated = np.full_like(quantity.value, np.nan)
     return limit
 
 
@@ -157,19 +163,23 @@ class _Sums:
                 )
 
 
+def isolation_warning(purities: Mapping[str, float | None]) -> dict[str, str]:
+    """From the purity of each cluster, by name."""
+    least, name = min(((p, n) for n, p in purities.items() if p is not None), default=(1.0, ""))
+    text = (
+        f"the band meets other states: on cluster {name} a level is only {least:.0%} one-particle"
+    )
+    return {"band-not-isolated": text} if least < _PURITY else {}
+
+
 def _warnings(
     expansion: Expansion, sums: _Sums, limit: Limit, solved: Mapping[Cells, Solution]
 ) -> dict[str, str]:
     assert sums.top is not None
-    found, grid = {}, expansion.lattice.zone_grid()
-    gap, beyond = float(limit.gap.value), float(limit.gap.extrapolated)
-    purities = {own: p for own in expansion.weighted() if (p := solved[own].purity) is not None}
-    if purities and (least := min(purities.values())) < _PURITY:
-        name = expansion.clusters[min(purities, key=lambda cells: purities[cells])].name
-        found["band-not-isolated"] = (
-            f"the band meets other states: on cluster {name} a level is only "
-            f"{least:.0%} one-particle"
-        )
+    grid, gap, beyond = expansion.lattice.zone_grid(), limit.gap.value, limit.gap.extrapolated
+    found = isolation_warning(
+        {expansion.clusters[cells].name: solved[cells].purity for cells in expansion.weighted()}
+    )
     if (worst := min(own.conditioning for _, _, own in sums.top.parts)) < _CONDITIONING:
         found["ill-conditioned-overlap"] = (
             f"the overlap with the bare particles is nearly singular ({worst:.1e}), "

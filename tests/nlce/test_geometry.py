@@ -92,3 +92,9 @@ def test_a_cell_typed_with_three_digits_in_any_unit_is_the_lattice_meant(unit):
 def test_neighbours_are_found_in_an_awkward_cell_of_the_square_lattice(cell):
     lattice = model(cell, J=0.1).lattice
     assert len(lattice.neighbours()) == 2 * lattice.cell_sites
+
+
+def test_second_neighbours_leave_out_the_declared_bonds():
+    bonds = [{"offset": [1]}, {"sites": [0, 1], "offset": [0]}, {"sites": [0, 1], "offset": [-1]}]
+    cell = {"translations": [[1, 0]], "sites": [[0, 0], [0.5, 0.7]], "bonds": bonds}
+    assert model(cell, J=0.1).lattice.neighbours(2) == ((1, 1, (1,)),)

@@ -83,6 +83,12 @@ def test_a_mistake_is_named_before_any_work(old, new, message):
     assert not Path("results").exists()
 
 
+def test_a_name_is_any_one_line():
+    assert loaded('name = "👩\u200d🔬 a\xa0b"\n' + CLEAN)["name"] == "👩\u200d🔬 a\xa0b"
+    with pytest.raises(InputError, match="line 1: name: expected one line"):
+        loaded('name = "a\\u001b[0m"\n' + CLEAN)
+
+
 def test_limits():
     with pytest.raises(InputError, match="at most 4 MB"):
         loaded(b"#" * (MAX_BYTES + 1))

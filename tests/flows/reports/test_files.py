@@ -9,7 +9,8 @@ import pytest
 from PIL import Image
 
 from flows.report import report
-from flows.reports.summary import with_error
+from flows.reports.summary import summary_table, with_error
+from flows.run import Run
 from nlce_flow import run_campaign
 
 CHAIN = {"lattice": "chain", "J": [0.2, 0.4]}
@@ -86,3 +87,26 @@ def test_a_ring_over_an_expansion():
 )
 def test_digits_follow_the_error(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_a_model_without_named_couplings():
+    terms = [{"pauli": "Z", "strength": -1}, {"pauli": "XX", "strength": -0.3}]
+    document = run(model={"lattice": "chain", "terms": terms}, expansion={"max_sites": 3})[1]
+    assert document["points"][0]["couplings"] == {}
+    assert float(rows("points.csv")[0]["gap"]) == pytest.approx(1.4, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"expansion": {"max_sites": 2}},
+        {"cluster": {"cells": [2]}},
+        {"wannier": {"sites": 4}},
+        {"tangent": {"cells": [4]}},
+    ],
+)
+def test_a_store_without_records_reports_no_number(tables):
+    Run({"model": CHAIN} | tables, store="store")
+    reduced, tasks = report("store", out="out")
+    assert tasks["reused"] == 0
+    assert {cell for row in summary_table(reduced.dataset)[1:] for cell in row[1:]} == {"–"}

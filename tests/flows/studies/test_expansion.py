@@ -231,3 +231,28 @@ def test_a_failed_cluster_leaves_only_the_orders_that_do_not_need_it(monkeypatch
     assert all(result[name].isnull().all() for name in ("omega", "gap", "energy_per_site"))
     known = result["omega_by_order"].notnull().any(["point", "k", "band"])
     assert known.values.tolist() == [True] * 5 + [False] * 3
+
+
+@pytest.mark.parametrize(
+    ("lattice", "keys", "code"),
+    [
+        ("square", {"J": 0.5}, "beyond-polarised-phase"),
+        ("chain", {"name": "heisenberg", "h": 1}, "negative-gap"),
+    ],
+)
+def test_the_energy_alone_is_warned_of_too(lattice, keys, code):
+    assert code in codes(expand(lattice, 9, solver={"method": "ed", "cost": "energy"}, **keys))[0]
+
+
+def test_a_bond_without_room_leaves_the_error_unknown():
+    terms = [{"pauli": "Z", "strength": -1}, {"pauli": "XX", "strength": -0.01, "neighbour": 3}]
+    tight, roomy = (expand("chain", sites, [0], terms=terms) for sites in (6, 7))
+    assert (codes(tight), codes(roomy)) == ([{"bond-too-long"}], [set()])
+    assert tight["omega_error"].sel(error="truncation").isnull().all()
+    assert roomy["omega"].item() == pytest.approx(1.98, abs=1e-5)
+
+
+def test_the_gap_lies_between_the_points_of_any_grid():
+    terms = {"Z": -1, "XX": -0.1, "YY": -0.1, "XY": 0.07, "YX": -0.07}
+    gap = expand("square", 4, terms=terms)["gap"].item()
+    assert gap == pytest.approx(2 - 8 * np.hypot(0.1, 0.07), abs=1e-8)

@@ -113,3 +113,18 @@ def test_the_kagome_torus():
     assert found["ground_energy"] == pytest.approx(reference.KAGOME_12, rel=1e-3)
     assert_allclose(found["energy"], exact["energy"], atol=1e-2, rtol=0)
     assert found["spin"].values.tolist() == exact["spin"].values.tolist()
+
+
+def test_an_antiferromagnets_gap_is_at_the_zone_edge():
+    model = {"lattice": "chain", "J": -0.5}
+    result = solve(model=model, wannier={"sites": 6, "restarts": 1}, solver=BOTH)
+    levels = np.linalg.eigvalsh(dense.matrix(cluster((6,), periodic=True, J=-0.5).hamiltonian))
+    assert_allclose(result["gap"], levels[1] - levels[0], atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", [{"wannier": {"sites": 6}}, {"cluster": {"cells": [9]}}])
+def test_a_polarised_state_that_is_not_the_ground_state_is_named(kind):
+    model = {"lattice": "chain", "terms": {"Z": -1, "XX": [-0.1, -0.8], "YY": -0.8}}
+    stable, unstable = solve(model=model, solver={"method": "ed"}, **kind)["warnings"].values
+    assert "not-the-ground-state" in unstable
+    assert "not-the-ground-state" not in stable
