@@ -116,9 +116,9 @@ class Series:
 
     @classmethod
     def of(cls, source: Source, trained: Problem, record: Record, *about: Any) -> "Series":
-        angles = [
-            record.arrays[n].tolist() for n in ("angles", "ground_angles") if n in record.arrays
-        ]
+        # No device tells angles apart that agree this well.
+        names = (name for name in ("angles", "ground_angles") if name in record.arrays)
+        angles = [np.rint(1e6 * record.arrays[name]).astype(int).tolist() for name in names]
         return cls(
             source, trained, digest(["series", source.identity(), trained.key, angles, about])
         )

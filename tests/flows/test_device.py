@@ -128,7 +128,7 @@ def test_every_kind_of_campaign_agrees_with_the_noiseless_one(tables, name):
 def test_measured_levels_agree_with_the_noiseless_ones_and_lost_ones_are_named():
     case = {"model": {"lattice": "chain", "J": 0.3}}
     case["tangent"] = {"cells": [3], "layers": 2, "insert": "last"}
-    measured, noiseless = solve(**case, device=aer(100_000)), solve(**case)
+    measured, noiseless = solve(**case, device=aer(200_000)), solve(**case)
     error = noise(measured, "energy")[0]
     bound = 4 * error + measured.energy_error.sel(error="solver").values[0]
     assert (abs(measured.energy[0] - noiseless.energy[0, : len(error)]).values < bound).all()
