@@ -12,9 +12,16 @@ import common
 import numpy as np
 
 HEAVY = {
-    "model": {"lattice": "square", "J": [0.228, 0.278, 0.328]},
-    "expansion": {"max_sites": 16},
-    "solver": {"seed": [0, 1]},
+    "Deep circuits on 12 sites, 20 seeds": {
+        "model": {"lattice": "square", "J": 0.328},
+        "cluster": {"cells": [4, 3]},
+        "solver": {"layers": "3N", "max_iterations": 3000, "seed": list(range(20))},
+    },
+    "Square lattice to 16 sites, 6 points": {
+        "model": {"lattice": "square", "J": [0.228, 0.278, 0.328]},
+        "expansion": {"max_sites": 16},
+        "solver": {"seed": [0, 1]},
+    },
 }
 
 
@@ -114,9 +121,10 @@ def task_times(location):
 
 
 def heavy(folder):
-    one, two = (apart(ours, HEAVY, f"{folder}/heavy{n}", n)[0] for n in (1, 2))
-    count, total, chain = task_times(f"{folder}/heavy1/store")
-    yield count, *(f"{own:.0f} s" for own in (total, chain, one, two)), f"{one / two:.2f}"
+    for name, tables in HEAVY.items():
+        one, two = (apart(ours, tables, f"{folder}/{name}{n}", n)[0] for n in (1, 2))
+        count, total, chain = task_times(f"{folder}/{name}1/store")
+        yield name, count, *(f"{own:.0f} s" for own in (total, chain, one, two)), f"{one / two:.2f}"
 
 
 if __name__ == "__main__":
@@ -125,5 +133,5 @@ if __name__ == "__main__":
         apart(ours, small(12), scratch, 2)  # makes Prefect's database
         header = ["Tasks", "Whole run", "Flow's memory", "Per task", "Flow's CPU per task"]
         common.table([*header, "Empty task", "Ratio", "Rerun"], many(scratch))
-        header = ["Tasks", "Sum of task times", "Longest chain", "1 worker", "2 workers", "Ratio"]
-        common.table(header, heavy(scratch))
+        header = ["Campaign", "Tasks", "Sum of task times", "Longest chain"]
+        common.table([*header, "1 worker", "2 workers", "Ratio"], heavy(scratch))

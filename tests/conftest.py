@@ -10,6 +10,7 @@ from flows.engine.children import QUIET
 _HOME = tempfile.TemporaryDirectory(prefix="nlce-tests-", ignore_cleanup_errors=True)
 for _name in [name for name in os.environ if name.startswith(("PREFECT_", "QISKIT_", "AWS_"))]:
     del os.environ[_name]
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # the tests start about a hundred processes
 os.environ.update(QUIET, PREFECT_HOME=_HOME.name, AWS_EC2_METADATA_DISABLED="true")
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", NO_PROXY="127.0.0.1")
 
