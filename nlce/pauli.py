@@ -1,6 +1,7 @@
 """Pauli words and their real linear combinations. Site i is bit i of a basis state's index."""
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -82,6 +83,22 @@ class Hamiltonian:
     @cached_property
     def is_real(self) -> bool:
         return all(word.phase.imag == 0 for word, _ in self.terms)
+
+    @cached_property
+    def conserves_sz(self) -> bool:
+        """Whether H commutes with ΣZ, so that the number of flipped spins is conserved.
+
+        The terms that flip spins must then only move a flip: XX + YY, or XY - YX, on a bond.
+        """
+        terms = dict(self.terms)
+        partners = {"XX": ("YY", 1), "YY": ("XX", 1), "XY": ("YX", -1), "YX": ("XY", -1)}
+        for word, value in self.terms:
+            if word.flips:
+                letters, sign = partners.get(word.letters, ("", 0))
+                partner = terms.get(Pauli(letters, word.sites), 0.0)
+                if not math.isclose(value, sign * partner, rel_tol=1e-13):
+                    return False
+        return True
 
     @cached_property
     def is_isotropic(self) -> bool:
