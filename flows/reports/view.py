@@ -45,13 +45,15 @@ def warnings_of(result: xr.Dataset) -> list[dict[str, str]]:
 
 
 def notes(result: xr.Dataset) -> list[str]:
-    """What a reader must know about where the numbers come from."""
+    """What a reader must know about where the numbers come from, and what they leave out."""
+    found: list[str] = json.loads(result.attrs.get("notes", "[]"))
     if "shots" not in result:
-        return []
+        return found
     simulated = {
         "expansion": "Lower orders, and the truncation and solver errors, come",
         "cluster": "The solver error comes",
         "wannier": "Weights, profile, gap, Fourier coefficient and solver error come",
         "tangent": "Quantum numbers, pole strengths and solver errors come",
     }
-    return [f"{simulated[result.attrs['kind']]} from the simulated circuits, not from the device."]
+    origin = f"{simulated[result.attrs['kind']]} from the simulated circuits, not from the device."
+    return [origin, *found]

@@ -49,10 +49,14 @@ class Ledger:
 
 @dataclass
 class Row:
-    """One point of a result: variables as (dimensions, values), and warnings by code."""
+    """One point of a result: variables as (dimensions, values), and warnings by code.
+
+    A warning says that a number may be wrong. A note says what right numbers leave out.
+    """
 
     variables: dict[str, tuple[tuple[str, ...], Any]] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def add(self, *dimensions: str, **values: Any) -> None:
         self.variables |= {name: (dimensions, value) for name, value in values.items()}
@@ -123,6 +127,7 @@ class Study(ABC, Generic[_T]):
             "name": self.campaign.name,
             "kind": self.campaign.kind,
             "campaign": json.dumps(self.campaign.tables),
+            "notes": json.dumps(self._notes(rows)),
         }
         for name in coordinates.keys() & {
             *variables,
@@ -130,6 +135,17 @@ class Study(ABC, Generic[_T]):
         }:
             coordinates[f"{name}_setting"] = coordinates.pop(name)
         return self.finish(xr.Dataset(variables, coordinates, attributes))
+
+    def _notes(self, rows: list[Row]) -> list[str]:
+        """Each note once. One that holds for only some points starts with their labels."""
+        labels: dict[str, list[str]] = {}
+        for point, row in zip(self.points, rows, strict=True):
+            for note in dict.fromkeys(row.notes):
+                labels.setdefault(note, []).append(point.label)
+        return [
+            note if len(where) == len(rows) else f"{'; '.join(where)}: {note}"
+            for note, where in labels.items()
+        ]
 
 
 def distinct(jobs: Iterable[Job]) -> list[Job]:
