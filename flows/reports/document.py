@@ -48,6 +48,8 @@ def _expansion(point: xr.Dataset) -> dict[str, Any]:
     extrapolated = {
         name: _plain(point[f"{short}_extrapolated"].values) for name, short in limits.items()
     }
+    for short in limits.values():
+        extrapolated[f"{short}_error"] = _picked(point, name := f"{short}_extrapolated_error")[name]
     return _picked(point, *names, "spectral_weight_error") | {
         "extrapolated": extrapolated,
         "orders": orders,
