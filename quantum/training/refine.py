@@ -1,85 +1,102 @@
-"""A better subspace from the residual vectors alone. Its distance estimates the solver's error."""
+"""A better subspace from the residual vectors alone. Its distance estimates the solver's error.
 
-from collections.abc import Callable
+A few block Lanczos steps enlarge the span of the trained states χ by Hχ, H²χ and so on. The
+eigenstates of H within that larger space, its Ritz vectors, are far closer to the exact levels than
+the χ are. They serve error bars only, and never enter a reported value.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from nlce.arrays import Array, Integers
-from nlce.pauli import bare_states
+from nlce.arrays import Array, Reals
 from nlce.subspace import Subspace, inner, kicked, orthonormal, subspace_of
 from quantum.simulators.frame import Frame, States
 from quantum.simulators.operator import Operator
 
 _STEPS = 8
+# A ground state alone is cheap, and a poor one needs more steps to reach the lowest level.
+_GROUND_STEPS = 24
 # Up to here the Yi|g⟩ join the search, so that a drift to the wrong states shows as an error.
 _GUIDED_SITES = 14
+# Longer vectors are not all kept, to spare memory.
 _KEPT_SIZE = 2**15
 
 
 def refine(
     frame: Frame, operator: Operator, states: States, subspace: Subspace
 ) -> tuple[Subspace, bool]:
-    """Rayleigh-Ritz in a few block Lanczos steps, and whether other levels lie within the band."""
+    """The refined subspace, and whether levels of other kinds lie within the band.
+
+    `states` holds the trained ground state first, and then any one-particle states.
+    """
     guides = states
     if 1 < len(states.odd) <= _GUIDED_SITES + 1:
         ground = subspace.ground_vector() @ frame.decode(states)
         guides = frame.encode(np.array([ground] + [kicked(ground, i) for i in range(frame.sites)]))
-    energies, overlaps, vectors, crowded = [], [], [], False
+    energies, vectors, crowded = [], [], False
     for odd in np.unique(states.odd):
-        own = states.values[states.odd == odd] if frame.halved else states.values
+        trained = states.values[states.odd == odd] if frame.halved else states.values
         aims = None if guides is states else guides.values[guides.odd == odd]
-        levels, amplitudes, weights, ritz = _lanczos(frame, operator, own, aims, int(odd))
-        keep = np.sort(np.argsort(-weights, kind="stable")[: len(own)])
-        crowded |= bool(keep[-1] >= len(keep))
-        energies.append(levels[keep])
-        overlaps.append(amplitudes[: len(states.odd), keep])
-        if ritz:
-            vectors.append(frame.decode(States(ritz(keep), np.full(len(keep), odd))))
-    matrix = np.diag(np.concatenate(energies))
-    if vectors:
-        return subspace_of(np.vstack(vectors), matrix), crowded
-    return Subspace(np.hstack(overlaps), matrix, np.eye(len(matrix))), crowded
+        space = _KrylovSpace(frame, operator, trained, aims, int(odd))
+        weights = space.weights.copy()
+        if odd == states.odd[0]:
+            # The ground state is the lowest level within reach, however little of it was trained.
+            weights[np.argmax(weights > 1e-5)] = np.inf
+        chosen = np.sort(np.argsort(-weights, kind="stable")[: len(trained)])
+        crowded |= bool(chosen[-1] >= len(chosen))
+        energies.append(space.levels[chosen])
+        vectors.append(States(space.ritz_vectors(chosen), np.full(len(chosen), odd)))
+    del space, trained
+    full = frame.decode(States(*map(np.concatenate, zip(*vectors, strict=True))))
+    del vectors
+    return subspace_of(full, np.diag(np.concatenate(energies))), crowded
 
 
-def _lanczos(
-    frame: Frame, operator: Operator, own: Array, aims: Array | None, odd: int
-) -> tuple[Array, Array, Array, Callable[[Integers], Array] | None]:
-    """Ritz values, their bare amplitudes, and their weights in the span of `aims` or `own`.
+class _KrylovSpace:
+    """H within the span of some states of one parity and of their images under powers of H.
 
-    Last comes a function that gives chosen Ritz vectors, if the basis was small enough to keep.
+    `levels` are its ascending eigenvalues. `weights` says how far each level lies in the span of
+    `aims` or, without those, in that of the `trained` states.
     """
-    first = orthonormal(own if aims is None else np.vstack([own, aims]), [], 1e-7)
-    aimed = np.eye(len(first)) if aims is None else inner(orthonormal(aims, [], 1e-7), first)
-    matrix = np.zeros((_STEPS * len(first),) * 2, complex)
-    bare = bare_states(frame.sites)
-    blocks, amplitudes, used = [first], [], 0
-    del first
-    for step in range(_STEPS):
-        block = States(blocks[-1], np.full(len(blocks[-1]), odd))
-        amplitudes += [
-            frame.decode(block.rows(slice(i, i + 1)))[0, bare] for i in range(len(block.odd))
-        ]
-        image = operator(block).values
-        column = np.vstack([inner(earlier, image) for earlier in blocks])
-        start, used = used, used + len(image)
-        matrix[used - len(column) : used, start:used] = column
-        if step + 1 == _STEPS:
-            break
-        blocks.append(orthonormal(image, blocks, 1e-7 * np.abs(column).max()))
-        if not len(blocks[-1]):
-            break
-        if frame.size > _KEPT_SIZE:  # far from exhausting the space, the last two blocks are enough
-            del blocks[:-2]
-    levels, vectors = np.linalg.eigh(matrix[:used, :used], UPLO="U")
-    weights = np.linalg.norm(aimed @ vectors[: aimed.shape[1]], axis=0)
 
-    def ritz(keep: Integers) -> Array:
-        result: Array = vectors[:, keep].T @ np.vstack(blocks)
-        return result
+    def __init__(
+        self, frame: Frame, operator: Operator, trained: Array, aims: Array | None, odd: int
+    ) -> None:
+        self._operator, self._odd, self._is_kept = operator, odd, frame.size <= _KEPT_SIZE
+        self._start = trained if aims is None else np.vstack([trained, aims])
+        self._steps = _GROUND_STEPS if len(self._start) == 1 else _STEPS
+        self._blocks: list[Array] = []
+        matrix, used = np.zeros((self._steps * len(self._start),) * 2, complex), 0
+        for block, column in self._iterate():
+            if not used:
+                aimed = np.eye(len(block))
+                if aims is not None:
+                    aimed = inner(orthonormal(aims, [], 1e-7), block)
+            first, used = used, used + len(block)
+            matrix[used - len(column) : used, first:used] = column
+            self._blocks += [block] * self._is_kept
+        self.levels, self._vectors = np.linalg.eigh(matrix[:used, :used], UPLO="U")
+        self.weights: Reals = np.linalg.norm(aimed @ self._vectors[: aimed.shape[1]], axis=0)
 
-    return (
-        levels,
-        np.array(amplitudes).T @ vectors,
-        weights,
-        ritz if frame.size <= _KEPT_SIZE else None,
-    )
+    def _iterate(self) -> Iterator[tuple[Array, Array]]:
+        """Each block of the orthonormal basis, and H's elements from it to the blocks so far."""
+        blocks = [orthonormal(self._start, [], 1e-7)]
+        for _ in range(self._steps):
+            image = self._operator(States(blocks[-1], np.full(len(blocks[-1]), self._odd))).values
+            column = np.vstack([inner(earlier, image) for earlier in blocks])
+            yield blocks[-1], column
+            blocks.append(orthonormal(image, blocks, 1e-7 * np.abs(column).max()))
+            if not len(blocks[-1]):
+                return
+            if not self._is_kept:  # far from exhausting the space, the last two blocks are enough
+                del blocks[:-2]
+
+    def ritz_vectors(self, chosen: Array) -> Array:
+        """The chosen levels' states, in rows. A basis that was not kept is made a second time."""
+        vectors, used = np.zeros((len(chosen), self._start.shape[1]), complex), 0
+        for block in self._blocks or (block for block, _ in self._iterate()):
+            for vector, level in zip(vectors, chosen, strict=True):
+                vector += self._vectors[used : used + len(block), level] @ block
+            used += len(block)
+        return vectors
