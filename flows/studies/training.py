@@ -26,7 +26,18 @@ def iteration_limit_warning(
 
 
 def _was_cut_off(record: Record, settings: SolverSettings) -> bool:
-    # Only the last stages count: earlier ones merely bring the angles near.
-    stages = record.facts.get("stages", [])
-    best = min(stages, key=lambda stage: stage["residual"], default=None)
-    return best is not None and best["iterations"] >= settings.max_iterations
+    # Deep circuits often still creep on at the default limit, when they are long since good.
+    is_generous = settings.max_iterations >= SolverSettings().max_iterations
+    if is_generous and not record.facts.get("trapped"):
+        return False
+    # Other stages only bring the angles near. Of a cost's restarts, the best one counts.
+    for cost in ("energy", "trace", "variance"):
+        runs = [
+            stage
+            for stage in record.facts.get("stages", [])
+            if stage["name"].partition(", restart")[0] == cost
+        ]
+        best = min(runs, key=lambda stage: stage["residual"], default=None)
+        if best and best["residual"] and best["iterations"] >= settings.max_iterations:
+            return True
+    return False
