@@ -9,6 +9,9 @@ from nlce.arrays import Array, Reals
 from nlce.compiled import kernel
 from nlce.pauli import bare_states
 
+# A level with less of its weight in the span of the Yi|g⟩ no longer counts as one particle.
+LEAST_PURITY = 0.75
+
 
 @dataclass(frozen=True)
 class Subspace:

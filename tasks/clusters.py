@@ -78,6 +78,8 @@ class Training(Problem):
             shape.append(cluster.symmetries)
         if settings["ansatz"] == "phva":
             shape.append([word for word, _ in replace(cluster, periodic=True).hamiltonian.terms])
+        if self.vqe.anchored:
+            shape.append("anchored")
         return cluster_identity(cluster), settings, shape
 
     @property
@@ -91,6 +93,8 @@ class Training(Problem):
     @property
     def work(self) -> float:
         sites, layers = self.vqe.cluster.sites, self.vqe.layers
+        if self.vqe.is_identity:
+            return 1e-5 * 2.0**sites
         if self.vqe.is_free:
             return 1e-5 * (sites * layers) ** 2
         return 3e-7 * 2.0**sites * sites * layers
@@ -107,7 +111,7 @@ class Training(Problem):
         return (
             curvature
             + own * (layers + 8)
-            + max(own * states * 6, (own + 2 * full) * states + 4 * full)
+            + max(own * states * 7, (own + 2 * full) * states + 4 * full)
         )
 
 

@@ -8,13 +8,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
+import numpy as np
+
 from flows.studies.measuring import Measuring, measuring
 from flows.studies.study import Ledger, Row, Study, refuse_unless
+from flows.studies.training import iteration_limit_warning
 from nlce import fermions
 from nlce.geometry.cluster import Cells, Cluster
-from nlce.record import solution_from
+from nlce.record import Record, solution_from
 from nlce.reduction.expansion import Weighted
-from nlce.subspace import Solution
+from nlce.subspace import LEAST_PURITY, Solution
 from nlce.tables import Table
 from quantum.device.subjects import ClusterSubject
 from quantum.settings import MAX_LAYERS
@@ -160,8 +163,9 @@ class SolvingStudy(Study[_T]):
         """Deepen the clusters with the largest errors, round by round, until `tolerance` is met."""
         state = Solving(list(self._first_jobs[index]), dict(self._first[index]))
         tolerance, counting = self.points[index].solver.tolerance, self.counting(index)
+        self._anchor(state, index, ledger)
         ladders = {cells: [state.final[cells]] for cells in counting}
-        while tolerance is not None:
+        while tolerance is not None and state.settled:
             if not all(ledger.has(ladder[-1]) for ladder in ladders.values()):
                 state.settled = False
                 break
@@ -183,6 +187,27 @@ class SolvingStudy(Study[_T]):
                 state.jobs.append(Job(deeper, self.label(index, name), (last,)))
                 ladders[cells].append(deeper)
         return state
+
+    def _anchor(self, state: Solving, index: int, ledger: Ledger) -> None:
+        """Train again, from the bare states, each circuit that has strayed from the band."""
+        for cells, first in state.final.items():
+            if not isinstance(first, Training):
+                continue
+            anchored, record = Training(replace(first.vqe, anchored=True)), ledger.get(first)
+            hamiltonian = first.vqe.cluster.hamiltonian
+            if hamiltonian.conserves_sz and any(word.flips for word, _ in hamiltonian.terms):
+                # The identity is exact. Only a sound circuit that is in the store goes before it.
+                if record is None or np.linalg.svdvals(record.arrays["overlap"]).min() < 0.99:
+                    state.jobs = [job for job in state.jobs if job.key != first.key]
+                    state.jobs.append(Job(anchored, self.label(index, first.vqe.cluster.name)))
+                    state.final[cells] = anchored
+            elif first.vqe.settings.method == "vqe" and _purity(record) < LEAST_PURITY:
+                name = f"{first.vqe.cluster.name} anchored"
+                state.jobs.append(Job(anchored, self.label(index, name)))
+                if (second := ledger.get(anchored)) is None:
+                    state.settled &= cells not in self.counting(index)
+                elif _purity(second) > _purity(record):
+                    state.final[cells] = anchored
 
     def solutions(self, state: Solving, ledger: Ledger) -> dict[Cells, Solution]:
         records = ((cells, ledger.get(problem)) for cells, problem in state.final.items())
@@ -208,10 +233,20 @@ class SolvingStudy(Study[_T]):
         row, state = Row(), self.solving(index, ledger)
         if state.shortfall:
             row.warnings["tolerance-not-reached"] = state.shortfall
-        if not state.settled and all(
-            ledger.has(state.final[cells]) for cells in self.counting(index)
-        ):
-            row.warnings["tolerance-not-reached"] = "deeper circuits are missing or have failed"
+        settings = self.points[index].solver
+        counted = [state.final[cells] for cells in self.counting(index)]
+        if settings.tolerance and not state.settled and all(map(ledger.has, counted)):
+            row.warnings["tolerance-not-reached"] = (
+                "deeper circuits are missing or have failed; run the campaign again"
+            )
+        circuits = [problem for problem in counted if isinstance(problem, Training)]
+        trained = {f"cluster {p.vqe.cluster.name}": r for p in circuits if (r := ledger.get(p))}
+        row.warnings |= iteration_limit_warning(trained, settings)
+        if any(p.vqe.anchored and not p.vqe.is_identity for p in circuits):
+            row.notes.append(
+                "Some circuits strayed from the band, and were trained again from the bare states "
+                "with the variance as their cost."
+            )
         row.add(evaluations=sum(_fact(ledger, job.problem, "evaluations") for job in state.jobs))
         gates = (
             _fact(ledger, state.final[cells], "two_qubit_gates") for cells in self.counting(index)
@@ -234,9 +269,14 @@ def _fact(ledger: Ledger, problem: Problem, name: str) -> float:
     return float(record.facts.get(name, 0)) if record else 0.0
 
 
+def _purity(record: Record | None) -> float:
+    purity = record and record.facts["purity"]
+    return 1.0 if purity is None else float(purity)
+
+
 def _can_deepen(ladder: list[Solver], ledger: Ledger) -> bool:
     last = ladder[-1]
-    if isinstance(last, Exact) or _fact(ledger, last, "angles") * 1.5 > _MOST_ANGLES:
+    if isinstance(last, Exact) or not 0 < _fact(ledger, last, "angles") * 1.5 <= _MOST_ANGLES:
         return False
     residuals = [_fact(ledger, problem, "residual") for problem in ladder]
     gaining = len(ladder) < 3 or residuals[-1] < residuals[-3] / 2
@@ -247,9 +287,12 @@ def _can_deepen(ladder: list[Solver], ledger: Ledger) -> bool:
 
 def _shortfall(total: float, tolerance: float, worst: Solver, ledger: Ledger) -> str:
     assert isinstance(worst, Training)
-    cause = "deeper circuits gain no more"
+    cause = "deeper circuits gain no more; loosen solver.tolerance, or try another ansatz or seed"
     if _fact(ledger, worst, "crowded"):
-        cause = "the band meets other states there, and a circuit can hardly tell near levels apart"
+        cause = (
+            "the band meets other states there, and a circuit can hardly tell near levels apart; "
+            "loosen solver.tolerance, or raise solver.exact_up_to"
+        )
     return (
         f"the solver's error is {total:.1e}, above the tolerance of {tolerance:.1e}; "
         f"cluster {worst.vqe.cluster.name} adds most, and {cause}"

@@ -27,11 +27,17 @@ _KEPT_MEMORY = 400
 
 @dataclass(frozen=True)
 class Vqe:
-    """One cluster's circuit. Each `rung` is half as deep again as the last, or one order more."""
+    """One cluster's circuit. Each `rung` is half as deep again as the last, or one order more.
+
+    The trace is least on the N + 1 lowest levels, and these need not be the band: in a ferromagnet,
+    three slow magnons cost less than one fast one. An `anchored` circuit therefore starts at the
+    bare states and minimises the variance, which leads to the nearest eigenstates.
+    """
 
     cluster: Cluster
     settings: SolverSettings
     rung: int = 0
+    anchored: bool = False
 
     @property
     def layers(self) -> int:
@@ -47,9 +53,16 @@ class Vqe:
 
     @cached_property
     def circuit(self) -> Circuit:
+        if self.is_identity:
+            return Circuit(self.cluster.sites, (), self.cluster.symmetries)
         if self.settings.ansatz == "qca":
             return self.hierarchy.circuit()
         return hva(self.cluster, self.layers, wrapped=self.settings.ansatz == "phva")
+
+    @property
+    def is_identity(self) -> bool:
+        """Whether no gate is needed: with Sz conserved, H only mixes the single flips."""
+        return self.anchored and self.cluster.hamiltonian.conserves_sz
 
     @property
     def is_free(self) -> bool:
@@ -58,7 +71,7 @@ class Vqe:
 
     @property
     def two_unitaries(self) -> bool:
-        return self.settings.two_unitaries and not self.is_free
+        return self.settings.two_unitaries and not (self.is_free or self.is_identity)
 
     def trained(self, record: Record) -> Trained:
         angles = record.arrays["angles"]
@@ -102,7 +115,7 @@ class _Run:
         self._hamiltonian, self._progress = vqe.cluster.hamiltonian, progress
         self.trainer = Trainer(vqe.settings, progress)
         self.crowded = bool(vqe.rung and parents and parents[0].crowded)
-        self.variance = vqe.settings.cost.startswith("variance") or self.crowded
+        self.variance = vqe.settings.cost.startswith("variance") or self.crowded or vqe.anchored
         self.target: StateTarget | MajoranaTarget = (
             MajoranaTarget(vqe.circuit, self._hamiltonian)
             if vqe.is_free
@@ -119,7 +132,7 @@ class _Run:
 
     def train(self) -> tuple[Reals, Point, bool]:
         """The ground state's angles, the subspace's, and whether the run stayed trapped."""
-        if self._settings.method == "adiabatic":
+        if self._settings.method == "adiabatic" or self._vqe.is_identity:
             step = min(0.5, 1.6 / math.sqrt(self._vqe.layers)) / self._hamiltonian.scale
             angles = ramp(self._vqe.circuit, self._hamiltonian, step)
             return angles, Point(angles, 0.0, 0 * angles, np.zeros(0)), False
@@ -140,6 +153,8 @@ class _Run:
         name = ("variance" if self.variance else "trace") if subspace else "energy"
         if not attempt and (warm := self._warm(aim, ground_only)):
             return self.trainer.minimise(name, aim, *warm)
+        if self._vqe.anchored:
+            return self.trainer.minimise(name + suffix, aim, self._cold(attempt))
         if self._settings.ansatz == "qca" and self._settings.generators and not attempt:
             return self.trainer.minimise(name, aim, self._grown(name, ground_only))
         angles = self._cold(attempt)
@@ -154,7 +169,7 @@ class _Run:
 
     def _cold(self, attempt: int) -> Reals:
         circuit, seed = self._vqe.circuit, (self._settings.seed, attempt)
-        if self._settings.start == "zero" and not attempt:
+        if self._vqe.anchored or (self._settings.start == "zero" and not attempt):
             return noise(circuit.size, *seed, spread=0.01)
         if self._settings.ansatz == "qca":
             return self._vqe.hierarchy.estimates + noise(circuit.size, *seed, spread=0.1 * attempt)
