@@ -78,31 +78,47 @@ def _chosen(matrix: Array, span: Array, choose: Choice, bound: float) -> Levels:
 class _Space:
     """One sector's basis, which starts with the span, and H within it."""
 
-    def __init__(self, span: Array, size: int) -> None:
+    def __init__(self, span: Array, size: int, choose: Choice, bound: float) -> None:
+        self._choose, self._bound = choose, bound
         # About 2 GB for all sectors together, and 24 blocks at least.
         limit = min(span.shape[1], 2000, max(24 * len(span), 2**28 // size))
         self._basis = np.empty((limit, span.shape[1]), span.dtype)
         self._matrix = np.zeros((limit, limit), span.dtype)
-        self._count, self._used = len(span), 0
+        self._count, self._used, self._solved = len(span), 0, 0
         self.energies, self._vectors = np.full(len(span), np.inf), np.eye(0)
 
-    def add(self, block: Array, image: Array, choose: Choice, bound: float) -> float:
-        """Gives the largest change of the chosen energies."""
+    def add(self, block: Array, image: Array) -> float:
+        """Add a block and its image under H. Gives the largest change of the chosen energies."""
         start, used = self._used, self._used + len(block)
         self._basis[start:used], self._used, before = block, used, self.energies
         self._matrix[:used, start:used] = inner(self._basis[:used], image)
         self._matrix[start:used, :start] = self._matrix[:start, start:used].conj().T
-        span = np.eye(self._count, used)
-        self.energies, self._vectors = _chosen(self._matrix[:used, :used], span, choose, bound)
+        # Diagonalizing a large basis costs far more than growing it, so that is done seldom.
+        if _DENSE_SIZE < used < 1.3 * self._solved:
+            return np.inf
+        self._solve()
         return float(np.abs(self.energies - before).max())
 
+    def _solve(self) -> None:
+        if (used := self._used) > self._solved:
+            matrix, span = self._matrix[:used, :used], np.eye(self._count, used)
+            self.energies, self._vectors = _chosen(matrix, span, self._choose, self._bound)
+            self._solved = used
+
     def states(self) -> Array:
+        self._solve()
         result: Array = self._vectors @ self._basis[: self._used]
         return result
 
     def beyond(self, block: Array) -> Array:
         """What a block adds to the basis, as far as there is room."""
-        return orthonormal(block, [self._basis[: self._used]], 0.0)[self._used - len(self._basis) :]
+        basis = [self._basis[: self._used]]
+        added = orthonormal(block, basis, 0.0)
+        if 0 < len(added) < len(block):
+            # The filter has raised the lowest levels so far that the others were lost beside them.
+            # A QR decomposition is slower than `orthonormal`, but resolves twice the digits.
+            added = orthonormal(np.linalg.qr(block.T)[0].T.copy(), basis, 1e-4)
+        return added[self._used - len(self._basis) :]
 
     @property
     def is_full(self) -> bool:
@@ -120,7 +136,8 @@ def _cut(span: Array, image: Array, bound: float) -> float:
 def _iterate(
     apply: Chebyshev, blocks: dict[int, Array], choose: Choice, bound: float, degree: int, size: int
 ) -> list[Levels] | None:
-    spaces, images = {n: _Space(span, size) for n, span in blocks.items()}, apply(blocks)
+    spaces = {n: _Space(span, size, choose, bound) for n, span in blocks.items()}
+    images = apply(blocks)
     cut = max(_cut(blocks[n], images[n], bound) for n in blocks)
     found: dict[int, Levels] = {}
 
@@ -134,7 +151,7 @@ def _iterate(
         return levels
 
     while True:
-        changes = {n: spaces[n].add(blocks[n], images.pop(n), choose, bound) for n in blocks}
+        changes = {n: spaces[n].add(blocks[n], images.pop(n)) for n in blocks}
         # An energy's error is the square of the residual, and falls steeply from step to step.
         found |= converged([n for n in blocks if changes[n] < 1e-10 * bound or spaces[n].is_full])
         blocks = {n: block for n, block in blocks.items() if n not in found}
@@ -151,14 +168,22 @@ def _iterate(
 
 
 def lowest_energy(hamiltonian: Hamiltonian) -> float:
-    """Over all symmetry sectors."""
+    """The ground energy over all symmetry sectors."""
+    return float(lowest_states(hamiltonian, 1)[0][0])
+
+
+def lowest_states(hamiltonian: Hamiltonian, count: int) -> Levels:
+    """The lowest levels over all symmetry sectors. A degenerate one may be listed only once."""
     everything = Orbits(hamiltonian.sites, []).sector((), None)
     size, dtype = everything.size, float if hamiltonian.is_real else complex
     if size <= _DENSE_SIZE:
-        return float(np.linalg.eigvalsh(everything.matrix(hamiltonian).toarray())[0])
+        energies, vectors = np.linalg.eigh(everything.matrix(hamiltonian).toarray())
+        return energies[:count], vectors.T[:count]
     apply = Chebyshev(hamiltonian, None, [everything], dtype)
     operator = scipy.sparse.linalg.LinearOperator(
         (size, size), lambda vector: apply({0: vector.reshape(1, -1)})[0][0], dtype=dtype
     )
     start = np.random.default_rng(0).normal(size=size)
-    return float(scipy.sparse.linalg.eigsh(operator, 1, which="SA", v0=start, tol=1e-9)[0][0])
+    energies, vectors = scipy.sparse.linalg.eigsh(operator, count, which="SA", v0=start, tol=1e-9)
+    order = np.argsort(energies)
+    return energies[order], vectors.T[order]
