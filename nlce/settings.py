@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from nlce.geometry.lattice import AXIS_PATHS, LATTICES, Bond, Lattice
 from nlce.model import Model
-from nlce.tables import Coupling, Integer, Number, Table, coupling, refusal, suggestion
+from nlce.tables import Coupling, Integer, Number, Table, as_typed, coupling, refusal, suggestion
 
 _NAME = r"[A-Za-z][A-Za-z0-9_]{0,31}"
 _SCALED = re.compile(rf"([-+]?)\s*(?:([0-9.]+(?:[eE][-+]?\d+)?)\s*\*\s*)?({_NAME})")
@@ -19,7 +19,7 @@ _SCALED = re.compile(rf"([-+]?)\s*(?:([0-9.]+(?:[eE][-+]?\d+)?)\s*\*\s*)?({_NAME
 
 def _letters(value: Any) -> str:
     if not isinstance(value, str) or not re.fullmatch("[XYZ]{1,2}", value.upper()):
-        raise ValueError(f"a term is one or two of the letters X, Y and Z, not {value!r}")
+        raise ValueError(f"a term is one or two of the letters X, Y and Z, not {as_typed(value)}")
     return value.upper()
 
 
@@ -27,13 +27,20 @@ def _strength(value: Any) -> float | str:
     if isinstance(value, str) and (match := _SCALED.fullmatch(value.strip())):
         coupling(match[2] or 1)
         return value.strip()
-    return coupling(value)
+    try:
+        return coupling(value)
+    except ValueError as error:
+        if not str(error).startswith("expected a number"):
+            raise
+        raise ValueError(
+            f'expected a number, or one coupling as in "J", "-J" or "0.5*J", not {as_typed(value)}'
+        ) from None
 
 
 def _short_form(terms: Mapping[str, Any]) -> dict[str, Any]:
     result = {_letters(letters): value for letters, value in terms.items()}
     if len(result) < len(terms):
-        raise ValueError("a term is given twice")
+        raise ValueError("a term is given twice, in upper and in lower case")
     return result
 
 
@@ -65,19 +72,31 @@ class CellSettings(Table):
             raise refusal("sites", "all translations and sites need the same number of components")
         if np.linalg.matrix_rank(self.translations, rtol=1e-2) < len(self.translations):
             raise refusal("translations", "the vectors must be independent, and of like length")
-        lattice, seen = self.build(), set()
+        lattice = self.build()
         if np.abs(lattice.fractional_basis).max() > 8:
             raise refusal("sites", "a site lies more than 8 translations from the origin")
         translations, unit = np.array(self.translations), math.hypot(*self.translations[0])
-        for one, other in itertools.combinations(np.array(self.sites), 2):
+        for (first, one), (second, other) in itertools.combinations(
+            enumerate(np.array(self.sites)), 2
+        ):
             cells = np.rint((one - other) @ np.linalg.pinv(translations))
             if math.dist(one - other, cells @ translations) < 2e-3 * unit:
-                raise refusal("sites", "two sites lie at the same position, up to a translation")
+                raise refusal(
+                    "sites",
+                    f"sites {first} and {second} lie at the same position, up to a translation",
+                )
+        seen = set()
         for bond in lattice.bonds:
             _check_bond("bonds", lattice, bond)
             if bond in seen:
                 raise refusal("bonds", f"the bond {bond} is given twice")
-            seen |= {bond, bond.reverse}
+            if bond.reverse in seen:
+                raise refusal(
+                    "bonds",
+                    f"the bond {bond.reverse} is given twice, because {bond} is the same bond "
+                    "reversed; give each bond from one end only",
+                )
+            seen.add(bond)
         return self
 
     def build(self) -> Lattice:
@@ -88,11 +107,18 @@ class CellSettings(Table):
 
 def _check_bond(key: str, lattice: Lattice, bond: Bond) -> None:
     if len(bond.offset) != lattice.dimension:
-        raise refusal(key, f"an offset needs {lattice.dimension} numbers, one per translation")
+        raise refusal(
+            key,
+            f"offset = {list(bond.offset)} needs one number per translation, and this lattice "
+            f"has {lattice.dimension}",
+        )
     if max(bond.start, bond.end) >= lattice.cell_sites:
-        raise refusal(key, f"the cell's sites are numbered from 0 to {lattice.cell_sites - 1}")
+        raise refusal(
+            key,
+            f"in {bond}, the cell's sites are numbered from 0 to {lattice.cell_sites - 1}",
+        )
     if bond.start == bond.end and not any(bond.offset):
-        raise refusal(key, "a bond cannot join a site to itself")
+        raise refusal(key, f"the bond {bond} joins a site to itself; give it an offset")
 
 
 class TermSettings(Table):
@@ -120,7 +146,9 @@ class TermSettings(Table):
     def places(self, lattice: Lattice) -> tuple[Any, ...]:
         """The sites or bonds of one cell on which the term acts."""
         if self.sites is not None and len(self.sites) != len(self.pauli):
-            raise refusal("terms", f"{self.pauli} needs {len(self.pauli)} sites")
+            raise refusal(
+                "terms", f"{self.pauli} needs one site per letter, not sites = {list(self.sites)}"
+            )
         if len(self.pauli) == 1:
             if self.offset is not None or self.neighbour != 1:
                 raise refusal("terms", f"{self.pauli} acts on one site: no offset or neighbour")

@@ -1,5 +1,6 @@
 """What all tables of a campaign file share: forgiving spelling, strict meaning, and sweeps."""
 
+import datetime
 import difflib
 import math
 import re
@@ -16,6 +17,25 @@ MAX_POINTS = 10_000
 def refusal(key: str, message: str) -> PydanticCustomError:
     """A validation error about one key of the table that is being checked."""
     return PydanticCustomError("key", "{message}", {"message": message, "key": key})
+
+
+def as_typed(value: Any, limit: int = 60) -> str:
+    """A value as it stands in a campaign file, cut to `limit` characters."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if limit <= 0:
+        return "…"
+    if isinstance(value, bool):
+        text = str(value).lower()
+    elif isinstance(value, Mapping):
+        pairs = (f"{key} = {as_typed(part, limit - 2)}" for key, part in value.items())
+        text = "{ " + ", ".join(pairs) + " }" if value else "{}"
+    elif isinstance(value, list | tuple):
+        text = "[" + ", ".join(as_typed(part, limit - 1) for part in value[:limit]) + "]"
+    elif isinstance(value, datetime.date | datetime.time):
+        text = value.isoformat()
+    else:
+        text = repr(value)
+    return text if len(text) <= limit else text[: limit - 1] + "…"
 
 
 def suggestion(typed: str, valid: Iterable[str]) -> str:
@@ -49,9 +69,9 @@ def number(value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         result = None
     if result is None or isinstance(value, bool | np.bool_):
-        raise ValueError(f"expected a number, not {value!r:.60}")
+        raise ValueError(f"expected a number, not {as_typed(value)}")
     if not math.isfinite(result):
-        raise ValueError(f"expected a finite number, not {value!r}")
+        raise ValueError(f"expected a finite number, not {as_typed(value)}")
     return result + 0.0  # -0.0 would hash apart from 0.0
 
 
@@ -60,7 +80,7 @@ def integer(value: Any) -> int:
     if isinstance(value, int) and not isinstance(value, bool):
         return value
     if not (result := number(value)).is_integer():
-        raise ValueError(f"expected a whole number, not {value!r}")
+        raise ValueError(f"expected a whole number, not {as_typed(value)}")
     return int(result)
 
 
@@ -118,7 +138,7 @@ class Table(BaseModel):
     @classmethod
     def _spelling(cls, table: Any) -> Any:
         if not isinstance(table, Mapping):
-            raise ValueError(f"expected a table of keys and values, not {table!r:.60}")
+            raise ValueError(f"expected a table of keys and values, not {as_typed(table)}")
         table = with_known_keys(table, cls.model_fields)
         for key, value in table.items():
             words = {word.lower(): word for word in choices(cls.model_fields[key].annotation)}

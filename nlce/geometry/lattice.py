@@ -26,6 +26,10 @@ class Bond(NamedTuple):
     def reverse(self) -> "Bond":
         return Bond(self.end, self.start, tuple(-step for step in self.offset))
 
+    def __str__(self) -> str:
+        """The bond as it is written in a campaign file."""
+        return f"{{ sites = [{self.start}, {self.end}], offset = {list(self.offset)} }}"
+
 
 @dataclass(frozen=True)
 class Lattice:
