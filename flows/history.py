@@ -1,5 +1,6 @@
 """The campaigns that a store has seen, so that it can be reduced without their files."""
 
+import copy
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -16,6 +17,8 @@ from storage.store import Store, digest
 def keep_campaign(store: Store, campaign: Campaign, epoch: int) -> None:
     """Entries are named <time>-<digest>, so that the last one sorts last."""
     facts = {"tables": campaign.tables, "epoch": epoch}
+    if _has_empty_bonds(campaign.tables):
+        facts["no_bonds"] = True
     suffix = digest(facts)[:12]
     last = store.campaigns.names()[-1:]
     if not (last and last[0].endswith(suffix) and store.campaigns.find(last[0])):
@@ -23,6 +26,23 @@ def keep_campaign(store: Store, campaign: Campaign, epoch: int) -> None:
             store.campaigns.put(f"{time.time_ns():020d}-{suffix}", Record(facts=facts))
         except OSError as error:
             raise InputError(f"store: cannot write to {store.location}: {error}") from None
+
+
+def _has_empty_bonds(tables: dict[str, Any]) -> bool:
+    lattice = tables["model"]["lattice"]
+    return isinstance(lattice, dict) and lattice.get("bonds") == []
+
+
+def _stored_campaign(facts: dict[str, Any]) -> Campaign:
+    """The campaign of one entry, with the meaning that it had when it ran.
+
+    Older stores hold `bonds = []` as the default of a file that left `bonds` out. An entry in
+    which the empty list means that there are no bonds is therefore marked with `no_bonds`.
+    """
+    tables = copy.deepcopy(facts["tables"])
+    if _has_empty_bonds(tables) and not facts.get("no_bonds"):
+        del tables["model"]["lattice"]["bonds"]
+    return parse(tables)
 
 
 def _versions(store: Store) -> Iterator[dict[str, Any]]:
@@ -34,7 +54,7 @@ def _versions(store: Store) -> Iterator[dict[str, Any]]:
 def stored_names(store: Store) -> list[str]:
     if store.id is None:
         raise InputError(f"store: there is none at {store.location}")
-    if not (names := list(dict.fromkeys(own["tables"]["name"] for own in _versions(store)))):
+    if not (names := list(dict.fromkeys(facts["tables"]["name"] for facts in _versions(store)))):
         raise InputError(f"store: {store.location} holds no campaign; run one")
     return names
 
@@ -46,5 +66,5 @@ def stored_study(store: Store, name: str | None = None, epoch: int | None = None
         raise InputError(f"--campaign: the store has no {name!r}; {suggestion(name, names)}")
     for facts in _versions(store):
         if facts["tables"]["name"] == (name or names[0]) and epoch in (None, facts["epoch"]):
-            return study_of(parse(facts["tables"]), facts["epoch"])
+            return study_of(_stored_campaign(facts), facts["epoch"])
     raise InputError(f"--measurement: the campaign has no measurement {(epoch or 0) + 1}")

@@ -63,8 +63,9 @@ class CellSettings(Table):
     """The primitive translations, as Cartesian vectors."""
     sites: tuple[Vector, ...] = Field(min_length=1, max_length=24)
     """The Cartesian position of each site in the cell."""
-    bonds: tuple[BondSettings, ...] = ()
-    """The nearest-neighbour bonds. Left out, they are found by distance, to within 1%."""
+    bonds: tuple[BondSettings, ...] | None = None
+    """The nearest-neighbour bonds; `[]` means none. Left out, they are found by distance, to
+    within 1%."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -86,7 +87,7 @@ class CellSettings(Table):
                     f"sites {first} and {second} lie at the same position, up to a translation",
                 )
         seen = set()
-        for bond in lattice.bonds:
+        for bond in lattice.bonds or ():
             _check_bond("bonds", lattice, bond)
             if bond in seen:
                 raise refusal("bonds", f"the bond {bond} is given twice")
@@ -100,7 +101,7 @@ class CellSettings(Table):
         return self
 
     def build(self) -> Lattice:
-        bonds = tuple(Bond(*bond.sites, bond.offset) for bond in self.bonds)
+        bonds = self.bonds and tuple(Bond(*bond.sites, bond.offset) for bond in self.bonds)
         path = AXIS_PATHS[len(self.translations)]
         return Lattice("custom", self.translations, self.sites, path, bonds)
 
@@ -138,6 +139,11 @@ class TermSettings(Table):
         match = isinstance(self.strength, str) and _SCALED.fullmatch(self.strength)
         return match[3] if match else None
 
+    @property
+    def picks_one_place(self) -> bool:
+        """Whether it names its site or bond, as against all sites or a shell of neighbours."""
+        return self.sites is not None or self.offset is not None
+
     def value(self, couplings: Mapping[str, float]) -> float:
         if isinstance(self.strength, str) and (match := _SCALED.fullmatch(self.strength)):
             return float(match[1] + (match[2] or "1")) * couplings[match[3]]
@@ -155,7 +161,13 @@ class TermSettings(Table):
             if self.sites and self.sites[0] >= lattice.cell_sites:
                 raise refusal("terms", f"the cell has no site {self.sites[0]}")
             return self.sites or tuple(range(lattice.cell_sites))
-        if self.sites is None and self.offset is None:
+        if not self.picks_one_place:
+            if lattice.bonds == () and self.neighbour > 1:
+                raise refusal(
+                    "terms",
+                    f"with bonds = [] it is unclear which pairs neighbour = {self.neighbour} "
+                    "means; leave bonds out, or give the term's sites and offset",
+                )
             return lattice.neighbours(self.neighbour)
         if self.neighbour != 1 or (self.sites is None and lattice.cell_sites > 1):
             raise refusal("terms", "give a bond term either neighbour, or sites and offset")
@@ -210,13 +222,13 @@ class ModelSettings(Table):
         for key in ("name", "h", "J", "hl"):
             if self.terms is not None and getattr(self, key) is not None:
                 raise refusal(key, "cannot stand beside terms; name couplings in model.couplings")
-        used = {term.coupling for term in self._terms() if isinstance(self.terms, tuple)}
+        used = {term.coupling for term in self.all_terms() if isinstance(self.terms, tuple)}
         for name in used - {None, *self.couplings}:
             hint = f"; {suggestion(str(name), self.couplings)}" if self.couplings else ""
             raise refusal("terms", f"{name} is not in model.couplings{hint}")
         for name in self.couplings.keys() - used:
             raise refusal(f"couplings.{name}", "no term uses this coupling")
-        if not self._terms():
+        if not self.all_terms():
             raise refusal("terms", "the model needs at least one term")
         self.build({name: values[0] for name, values in self.sweeps().items()})
         return self
@@ -236,7 +248,8 @@ class ModelSettings(Table):
     def geometry(self) -> Lattice:
         return LATTICES[self.lattice] if isinstance(self.lattice, str) else self.lattice.build()
 
-    def _terms(self) -> tuple[TermSettings, ...]:
+    def all_terms(self) -> tuple[TermSettings, ...]:
+        """The model as a list of terms, in whichever form the file gives it."""
         if isinstance(self.terms, tuple):
             return self.terms
         named = _NAMED[self.name or "tfim"] if self.terms is None else {p: p for p in self.terms}
@@ -247,7 +260,7 @@ class ModelSettings(Table):
         lattice = self.geometry
         terms = [
             (term.pauli, place, term.value(couplings))
-            for term in self._terms()
+            for term in self.all_terms()
             for place in term.places(lattice)
             if term.value(couplings)
         ]

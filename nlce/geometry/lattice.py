@@ -35,14 +35,14 @@ class Bond(NamedTuple):
 class Lattice:
     """Cartesian translations and site positions, and a labelled path through the zone in k·a/π.
 
-    Without `bonds`, nearest neighbours are found by distance.
+    If `bonds` is None, nearest neighbours are found by distance. If it is empty, there are none.
     """
 
     name: str
     translations: tuple[Vector, ...]
     basis: tuple[Vector, ...]
     path: tuple[tuple[str, Vector], ...]
-    bonds: tuple[Bond, ...] = ()
+    bonds: tuple[Bond, ...] | None = None
 
     @property
     def dimension(self) -> int:
@@ -60,9 +60,14 @@ class Lattice:
 
     def neighbours(self, shell: int = 1) -> tuple[Bond, ...]:
         """The bonds to first, second, … neighbours, each pair once. `bonds` come first."""
-        if shell == 1 and self.bonds:
-            return self.bonds
-        return _shell(self, shell - bool(self.bonds))
+        if self.bonds is None:
+            return distance_shell(self, shell)
+        return self.bonds if shell == 1 else distance_shell(self, shell - 1)
+
+    def length(self, bond: Bond) -> float:
+        """The Cartesian distance between a bond's ends."""
+        end = np.array(bond.offset) @ np.array(self.translations) + self.basis[bond.end]
+        return math.dist(self.basis[bond.start], end)
 
     def path_points(self, count: int) -> Reals:
         """About `count` evenly spaced momenta along the path, its corners included."""
@@ -88,10 +93,12 @@ class Lattice:
 
 
 @cache
-def _shell(lattice: Lattice, shell: int) -> tuple[Bond, ...]:
+def distance_shell(lattice: Lattice, shell: int) -> tuple[Bond, ...]:
+    """The bonds of the shortest, second shortest, … length, among those not in `lattice.bonds`."""
+    given = lattice.bonds or ()
     translations, basis = np.array(lattice.translations), np.array(lattice.basis)
     # The shell lies no further out than this many of the shortest translation.
-    declared = max((max(map(abs, bond.offset)) for bond in lattice.bonds), default=0)
+    declared = max((max(map(abs, bond.offset)) for bond in given), default=0)
     radius = (shell + declared) * _SAME_LENGTH * np.linalg.norm(translations, axis=1).min()
     reach = radius * np.linalg.norm(np.linalg.pinv(translations), axis=0)
     reach = (reach + np.ptp(lattice.fractional_basis, axis=0)).astype(int)
@@ -101,8 +108,8 @@ def _shell(lattice: Lattice, shell: int) -> tuple[Bond, ...]:
             if start < end or offset > (0,) * lattice.dimension:
                 step = np.array(offset) @ translations + basis[end] - basis[start]
                 found.append((math.hypot(*step), Bond(start, end, offset)))
-    taken = {*lattice.bonds, *(bond.reverse for bond in lattice.bonds)}
-    found, outer = [own for own in found if own[1] not in taken], -1.0
+    taken = {*given, *(bond.reverse for bond in given)}
+    found, outer = [(length, bond) for length, bond in found if bond not in taken], -1.0
     for _ in range(shell):
         inner, outer = outer, _SAME_LENGTH * min(length for length, _ in found if length > outer)
     return tuple(sorted(bond for length, bond in found if inner < length <= outer))
