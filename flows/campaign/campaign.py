@@ -63,7 +63,7 @@ _EXPECTED = {
     "too_short": "the list needs a length of {min_length} at least",
     "too_long": "the list may have a length of {max_length} at most",
     "string_too_long": "the text may have {max_length} characters at most",
-    "string_pattern_mismatch": 'expected a module and a class, such as "dask_jobqueue.SLURMCluster"',
+    "string_pattern_mismatch": 'expected a dotted name such as "dask_jobqueue.SLURMCluster"',
 }
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.campaign.campaign import Campaign, parse
+from flows.campaign.slips import refuse_rounded_positions
 from nlce.errors import InputError
 
 MAX_BYTES = 4 * 2**20
@@ -27,10 +28,17 @@ _COMMENT = re.compile(r"""((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*)#.*""")
 def load(source: Source, overrides: Sequence[str] = ()) -> Campaign:
     """A campaign from a file, or from a mapping of the same tables."""
     if isinstance(source, Mapping):
-        return parse(_overridden(copy.deepcopy(dict(source)), overrides))
+        return _checked(_overridden(copy.deepcopy(dict(source)), overrides))
     with located(source, overrides):
         name = "".join(c for c in Path(source).stem if c.isprintable()).strip() or "campaign"
-        return parse(_overridden(_tables(_text(Path(source))), overrides), name)
+        return _checked(_overridden(_tables(_text(Path(source))), overrides), name)
+
+
+def _checked(tables: Mapping[str, Any], default_name: str = "campaign") -> Campaign:
+    campaign = parse(tables, default_name)
+    # This is no part of `parse`, because a store that holds such a campaign must keep reporting.
+    refuse_rounded_positions(campaign.model)
+    return campaign
 
 
 @contextmanager

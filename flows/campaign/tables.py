@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from nlce.geometry.fit import Extent
 from nlce.tables import Integer, Number, Table, refusal
 from quantum.settings import Layers
 
@@ -65,6 +66,17 @@ class TangentSettings(Table):
     ferromagnetic Ising ring with `insert = "every"`; a Heisenberg model starts from singlets."""
     levels: Integer = Field(12, ge=1, le=500)
     """How many levels are kept for each momentum and parity; a spin multiplet counts once."""
+
+
+def extent_of(options: Table) -> Extent | None:
+    """The one finite cluster that a method's table asks for. An expansion has none."""
+    if isinstance(options, ClusterSettings):
+        return Extent(options.cells, options.periodic)
+    if isinstance(options, TangentSettings):
+        return Extent(options.cells, periodic=True)
+    if isinstance(options, WannierSettings):
+        return Extent((options.sites,), periodic=True)
+    return None
 
 
 class OutputSettings(Table):

@@ -51,11 +51,12 @@ def sheet(result: xr.Dataset, panels: int = 1) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(1.6 + 4.2 * panels, 4.0), dpi=110, layout="constrained")
     figure.suptitle(textwrap.shorten(result.attrs["name"], 70, placeholder="…"), parse_math=False)
     where = defaultdict(list)
-    for label, own in zip(view.labels(result), view.warnings_of(result), strict=True):
-        for code in own:
+    for label, codes in zip(view.labels(result), view.warnings_of(result), strict=True):
+        for code in codes:
             where[code].append(label)
     lines = (
-        f"Warning, {code.replace('-', ' ')}: {'; '.join(labels)}" for code, labels in where.items()
+        f"Warning, {code.replace('-', ' ')}: {'; '.join(labels)}".removesuffix(": ")
+        for code, labels in where.items()
     )
     if text := "\n".join(
         textwrap.shorten(line, 20 + 70 * panels, placeholder=" …") for line in lines

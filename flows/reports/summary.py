@@ -107,5 +107,17 @@ def error_lines(result: xr.Dataset) -> list[str]:
 
 
 def warning_lines(result: xr.Dataset) -> list[str]:
-    rows = zip(view.labels(result), view.warnings_of(result), strict=True)
-    return [f"{label}: {text} [{code}]" for label, own in rows for code, text in own.items()]
+    return warnings_as_lines(view.labels(result), view.warnings_of(result))
+
+
+def warnings_as_lines(labels: list[str], warnings: list[dict[str, str]]) -> list[str]:
+    """Each distinct warning once, behind the labels of the points that have it."""
+    where: dict[str, list[str]] = {}
+    for label, of_point in zip(labels, warnings, strict=True):
+        for code, text in of_point.items():
+            where.setdefault(f"{text} [{code}]", []).append(label)
+    lines = []
+    for text, points in where.items():
+        subject = "every point" if len(points) == len(labels) > 1 else "; ".join(points)
+        lines.append(f"{subject}: {text}" if subject else text)
+    return lines

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from flows.campaign.campaign import Campaign, Point
+from flows.campaign.slips import slips_of
 from nlce.errors import InputError
 from nlce.record import Record
 from nlce.tables import Table
@@ -104,6 +105,8 @@ class Study(ABC, Generic[_T]):
 
     def reduce(self, ledger: Ledger) -> xr.Dataset:
         rows = [self.row(index, ledger) for index in range(len(self.points))]
+        for row, slips in zip(rows, slips_of(self.campaign), strict=True):
+            row.warnings, row.notes = slips.warnings | row.warnings, slips.notes + row.notes
         variables: dict[str, Any] = {}
         for name, (dimensions, _) in {
             k: v for row in rows for k, v in row.variables.items()
@@ -131,7 +134,7 @@ class Study(ABC, Generic[_T]):
         }
         for name in coordinates.keys() & {
             *variables,
-            *(d for own, _ in variables.values() for d in own),
+            *(d for dimensions, _ in variables.values() for d in dimensions),
         }:
             coordinates[f"{name}_setting"] = coordinates.pop(name)
         return self.finish(xr.Dataset(variables, coordinates, attributes))
@@ -178,11 +181,11 @@ def _stacked(values: list[Any]) -> Any:
 
 
 def _even_out(variables: dict[str, Any], dimension: str) -> None:
-    users = {name: own for name, own in variables.items() if dimension in own[0]}
+    users = {name: variable for name, variable in variables.items() if dimension in variable[0]}
     length = max(values.shape[names.index(dimension)] for names, values in users.values())
     for name, (names, values) in users.items():
         pads = [
-            (0, length - size if own == dimension else 0)
-            for own, size in zip(names, values.shape, strict=True)
+            (0, length - size if axis == dimension else 0)
+            for axis, size in zip(names, values.shape, strict=True)
         ]
         variables[name] = names, np.pad(values, pads, constant_values=np.nan)
