@@ -9,7 +9,7 @@ from prefect import artifacts
 
 from flows.engine.schedule import Tally
 from flows.reduction import Reduced
-from flows.reports.summary import summary_table, warning_lines
+from flows.reports.summary import error_lines, summary_table, warning_lines
 from flows.studies.study import Ledger
 
 _ROWS = 1000
@@ -61,7 +61,8 @@ def publish(reduced: Reduced, tally: Tally, ledger: Ledger) -> None:
     header, *body = summary_table(reduced.dataset)
     lines = ["|".join(["", *map(escaped, row), ""]) for row in (header, *body[:_ROWS])]
     lines.insert(1, "|---" * len(header) + "|")
-    notes = [f"- {escaped(line)}" for line in warning_lines(reduced.dataset)[:_ROWS]]
+    remarks = [*warning_lines(reduced.dataset), *error_lines(reduced.dataset)]
+    notes = [f"- {escaped(line)}" for line in remarks[:_ROWS]]
     text = "\n".join([f"## {escaped(reduced.dataset.attrs['name'])}", "", *lines, "", *notes])
     artifacts.create_markdown_artifact(text, key="nlce-result", description="Result")
     for path in [path for path in reduced.files if path.suffix == ".png"][:1]:

@@ -103,11 +103,13 @@ def against_sweep(
             )
             lines[", ".join(words)].append((row[across], value))
     numeric = all(isinstance(row[across], int | float) for row in view.settings(result))
+    # A logarithmic axis cannot show 0, so that is drawn at the size of a rounding error.
+    floor = 1e-16 * min(1.0, max(view.energy_scales(result)) or 1.0)
     for number, (name, pairs) in enumerate(itertools.islice(lines.items(), 2 * MOST_LINES)):
         x, y = zip(*(sorted(pairs) if numeric else pairs), strict=True)
         axes.plot(
             x if numeric else list(map(str, x)),
-            np.maximum(y, 1e-16) if log else y,
+            np.maximum(y, floor) if log else y,
             label=name,
             **(marked if numeric else dots)(number),
         )

@@ -8,15 +8,43 @@ import xarray as xr
 from flows.reports import view
 from nlce.arrays import Reals
 
+_MOST_DIGITS = 10
+_DIGITS_WITHOUT_ERROR = 6
+# A sum of terms of some size is exact to about this share of that size.
+_ROUNDING = 1e-13
 
-def with_error(value: float, error: float) -> str:
-    """1.0843(21): the digits follow the error. One that is unknown shows as (?)."""
+
+def with_error(value: float, error: float, scale: float = 0.0) -> str:
+    """A value whose digits follow its error, as in 1.0843(21) or 1.0843(21)e-11.
+
+    An error that is unknown shows as (?), and one too small for the digits shown is left out.
+    `scale` is the size of the terms that the value was summed from. Beside it, a value that is
+    nothing but rounding shows as 0.
+    """
     if not math.isfinite(value):
         return "–"
-    if not math.isfinite(error):
-        return f"{value:.6f}(?)"
-    digits = min(10, max(0, 1 - math.floor(math.log10(max(error, 1e-300)))))
-    return f"{value:.{digits}f}" + (f"({math.ceil(error * 10**digits)})" if error >= 1e-10 else "")
+    known = math.isfinite(error)
+    size = max(abs(value), error if known else 0.0)
+    if size <= _ROUNDING * scale:
+        return "0" if known else "0(?)"
+    leading = _power_of_ten(size)
+    last, bracket = leading - _DIGITS_WITHOUT_ERROR + 1, "(?)"
+    if known:
+        last, bracket = leading - _MOST_DIGITS + 1, ""
+    is_shown = known and error >= 10.0**last
+    if is_shown:
+        last = max(last, _power_of_ten(error) - 1)
+    power = 0 if -4 <= leading < 6 else leading
+    decimals = max(0, power - last)
+    if is_shown:
+        # The error is rounded up, but 21.000000000000004 must not become 22.
+        bracket = f"({math.ceil(round(error / 10.0 ** (power - decimals), 6))})"
+    return f"{value / 10.0**power:z.{decimals}f}{bracket}" + f"e{power:+03d}" * bool(power)
+
+
+def _power_of_ten(size: float) -> int:
+    """The power of ten of the leading digit, with 0.9999999999999 counted as 1."""
+    return int(f"{size:.{_MOST_DIGITS - 1}e}".partition("e")[2])
 
 
 def total_error(errors: xr.DataArray) -> Reals:
@@ -26,13 +54,16 @@ def total_error(errors: xr.DataArray) -> Reals:
     return result
 
 
-def _cell(point: xr.Dataset, name: str, errors: str | None, *index: int) -> str:
-    if name not in point or (errors and errors not in point):
+def _cell(point: xr.Dataset, scale: float, name: str, errors: str | None, *index: int) -> str:
+    if name not in point:
         return "–"
     value = float(point[name].values[index])
     if errors is None:
-        return f"{value:.6g}" if math.isfinite(value) else "–"
-    return with_error(value, float(total_error(point[errors])[index]))
+        return f"{value:z.6g}" if math.isfinite(value) else "–"
+    if errors not in point:
+        return with_error(value, math.nan, scale)
+    error = total_error(point[errors]) if "error" in point[errors].dims else point[errors].values
+    return with_error(value, float(error[index]), scale)
 
 
 def _momenta(result: xr.Dataset) -> dict[str, int]:
@@ -43,7 +74,7 @@ def _momenta(result: xr.Dataset) -> dict[str, int]:
         for name, corner in lattice.path
         if len(hits := np.flatnonzero(np.abs(k - corner).max(axis=1) < 1e-9))
     }
-    named = {",".join(f"{x:.3g}" for x in own) + " π": n for n, own in enumerate(k[:3])}
+    named = {",".join(f"{x:.3g}" for x in momentum) + " π": n for n, momentum in enumerate(k[:3])}
     return found if len(found) > 1 else named
 
 
@@ -59,7 +90,10 @@ def _columns(result: xr.Dataset) -> dict[str, tuple[str, str | None, *tuple[int,
             f"ω({name})": ("omega", "omega_error", n, 0) for name, n in _momenta(result).items()
         }
         if kind == "expansion":
-            columns |= {"gap": ("gap", "gap_error"), "extrapolated": ("gap_extrapolated", None)}
+            columns |= {
+                "gap": ("gap", "gap_error"),
+                "extrapolated": ("gap_extrapolated", "gap_extrapolated_error"),
+            }
         else:
             columns |= {"mean ω": ("mean_omega", None), "weight": ("weight", None)}
     if kind == "cluster":
@@ -76,9 +110,10 @@ def _columns(result: xr.Dataset) -> dict[str, tuple[str, str | None, *tuple[int,
 def summary_table(result: xr.Dataset) -> list[list[str]]:
     """The header, then one row for each point. With several bands, ω is the lowest."""
     columns = _columns(result)
-    rows = zip(view.labels(result), view.points(result), strict=True)
+    rows = zip(view.labels(result), view.points(result), view.energy_scales(result), strict=True)
     return [["point", *columns]] + [
-        [label, *(_cell(point, *column) for column in columns.values())] for label, point in rows
+        [label, *(_cell(point, scale, *column) for column in columns.values())]
+        for label, point, scale in rows
     ]
 
 

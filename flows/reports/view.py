@@ -40,6 +40,15 @@ def labels(result: xr.Dataset) -> list[str]:
     return [point.label for point in campaign_of(result).points]
 
 
+def energy_scales(result: xr.Dataset) -> list[float]:
+    """Each point's largest coefficient in H."""
+    models = (point.model for point in campaign_of(result).points)
+    return [
+        max((abs(strength) for *_, strength in (*model.site_terms, *model.bond_terms)), default=0)
+        for model in models
+    ]
+
+
 def warnings_of(result: xr.Dataset) -> list[dict[str, str]]:
     return [json.loads(text) for text in result["warnings"].values]
 

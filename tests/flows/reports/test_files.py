@@ -12,6 +12,7 @@ from flows.report import report
 from flows.reports.summary import summary_table, with_error
 from flows.run import Run
 from nlce_flow import run_campaign
+from tests.support import solve
 
 CHAIN = {"lattice": "chain", "J": [0.2, 0.4]}
 
@@ -83,10 +84,32 @@ def test_a_ring_over_an_expansion():
         (-12.3456, 3.2, "-12.3(32)"),
         (0.5, np.nan, "0.500000(?)"),
         (np.nan, np.nan, "–"),
+        (1.08434e-11, 2.1e-14, "1.0843(21)e-11"),
+        (-1.08434e12, 2.04e9, "-1.0843(21)e+12"),
+        (1234.5, 230, "1234(230)"),
+        (1.8e-11, np.nan, "1.80000(?)e-11"),
+        (1.8e-11, 1e-27, "1.800000000e-11"),
+        (1.8, 1e-15, "1.800000000"),
+        (-1e-5, 0.3, "0.00(30)"),
+        (0.0, 0.0, "0"),
     ],
 )
 def test_digits_follow_the_error(value, error, text):
     assert with_error(value, error) == text
+
+
+@pytest.mark.parametrize(("unit", "power"), [(1e-11, "e-11"), (1e11, "e+11")])
+def test_the_table_has_the_same_digits_in_any_unit(unit, power):
+    def row(field):
+        model = {"lattice": "chain", "h": field, "J": float(f"{field / 10:.3g}")}
+        result = solve(model=model, expansion={"max_sites": 4}, solver={"method": "ed"})
+        result["gap_extrapolated"] = result.gap
+        result["gap_extrapolated_error"] = "point", [2e-4 * field]
+        return summary_table(result)[1][1:]
+
+    plain = row(1.0)
+    assert plain[-1] == "1.80002(20)"
+    assert row(unit) == [cell + power for cell in plain]
 
 
 def test_a_model_without_named_couplings():
