@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from flows.campaign.bonds import describe_bonds
 from flows.campaign.campaign import Campaign
 from flows.campaign.file import Source as CampaignSource
 from flows.campaign.file import load, located
+from flows.campaign.slips import slips_of
 from flows.engine import machine
 from flows.history import stored_names, stored_study
+from flows.reduction import output_folder
+from flows.reports.summary import distinct_warnings
 from flows.studies.kinds import study_of
 from flows.studies.measuring import stored_shots
-from flows.studies.study import Ledger, Study, refuse_unless
+from flows.studies.study import Ledger, Study, distinct_notes, refuse_unless
 from nlce.errors import InputError
 from quantum.device.budget import expected_error, least_shots, share_out
 from quantum.device.subjects import ClusterSubject, RingSubject
@@ -43,7 +47,8 @@ def current_study(campaign: Campaign, ledger: Ledger) -> Study[Any]:
 
 def _is_measured(study: Study[Any], ledger: Ledger) -> bool:
     problems = [job.problem for job in study.all_jobs(ledger)]
-    return any(isinstance(own, Measurement) for own in problems) and all(map(ledger.has, problems))
+    measures = any(isinstance(problem, Measurement) for problem in problems)
+    return measures and all(map(ledger.has, problems))
 
 
 def check_memory(study: Study[Any], jobs: list[Job], available: int) -> None:
@@ -58,8 +63,8 @@ def check_memory(study: Study[Any], jobs: list[Job], available: int) -> None:
 def check_diagrams(jobs: list[Job]) -> None:
     """Only building the largest perturbative circuit shows whether it has too many diagrams."""
     circuits = (job.problem.vqe for job in jobs if isinstance(job.problem, Training))
-    if own := [vqe for vqe in circuits if vqe.settings.ansatz == "qca"]:
-        _ = max(own, key=lambda v: (v.settings.order, len(v.cluster.hamiltonian.terms))).circuit
+    if qca := [vqe for vqe in circuits if vqe.settings.ansatz == "qca"]:
+        _ = max(qca, key=lambda v: (v.settings.order, len(v.cluster.hamiltonian.terms))).circuit
 
 
 def _subject(source: Source, ledger: Ledger) -> ClusterSubject | RingSubject:
@@ -101,7 +106,9 @@ def check_device(study: Study[Any], ledger: Ledger) -> None:
             f"and has {device.shots - training:,}",
         )
         if device.train == "device":
-            least = len(subjects) * max(least_training_shots(own, device) for own in subjects)
+            least = len(subjects) * max(
+                least_training_shots(subject, device) for subject in subjects
+            )
             refuse_unless(
                 training >= least,
                 f"device.shots: training needs {least:,} shots at least, and has {training:,}; "
@@ -144,35 +151,46 @@ def _describe_point(
     training = 0 if study.epoch else training_budget(device)
     errors = single_shot_errors(subjects, device, device.shots - training)
     stored = [
-        sum(stored_shots(study, index, source, ledger), np.zeros(len(own) + 2, int))
-        for source, own in zip(sources, errors, strict=True)
+        sum(stored_shots(study, index, source, ledger), np.zeros(len(of_source) + 2, int))
+        for source, of_source in zip(sources, errors, strict=True)
     ]
     more = share_out(errors, stored, device.shots - training, device)
     shots = [old + new for old, new in zip(stored, more, strict=True)]
     clusters = []
-    for name, subject, own in zip(names, subjects, shots, strict=True):
+    for name, subject, by_circuit in zip(names, subjects, shots, strict=True):
         experiment = subject.experiment(zne=device.zne)
         clusters.append(
             {
                 "cluster": name,
                 "qubits": experiment.qubits,
-                "circuits": int((own > 0).sum()),
+                "circuits": int((by_circuit > 0).sum()),
                 "two_qubit_depth": two_qubit_depth(device, experiment.qubits, experiment.probes),
-                "shots": int(own.sum()),
+                "shots": int(by_circuit.sum()),
             }
         )
     return {
         "label": study.points[index].label,
         "clusters": clusters,
         "training_shots": training,
-        "stored_shots": int(sum(own.sum() for own in stored)),
+        "stored_shots": int(sum(by_circuit.sum() for by_circuit in stored)),
         "expected_error": expected_error(errors, shots),
     }
 
 
+def _draw_lattice(campaign: Campaign, store: Store, out: str | None) -> str:
+    """Write the figure of the lattice into the output folder, and give its path."""
+    from flows.reports.files import png, write
+    from flows.reports.lattice_figure import lattice_figure
+
+    path = output_folder(out, campaign, store) / "lattice.png"
+    figure = lattice_figure(campaign.name, campaign.model.geometry, describe_bonds(campaign.model))
+    return str(write(path, png(figure)))
+
+
 def describe_plan(
-    source: CampaignSource, location: str | None, overrides: Sequence[str]
+    source: CampaignSource, location: str | None, overrides: Sequence[str], out: str | None = None
 ) -> dict[str, Any]:
+    """The JSON of `nlce plan`. The figure of the lattice is the only thing that it writes."""
     campaign = load(source, overrides)
     ledger = Ledger(Store.open(location or campaign.default_store))
     with located(source, overrides):
@@ -182,7 +200,14 @@ def describe_plan(
             check_memory(study, pending, machine.memory(campaign.compute))
         check_diagrams(pending)
         jobs, device = describe_jobs(study, ledger), describe_device(study, ledger)
-    notes = []
+    slips = slips_of(campaign)
+    notes = distinct_notes(study.points, [of_point.notes for of_point in slips])
+    labels = [point.label for point in study.points]
+    try:
+        figure = _draw_lattice(campaign, ledger.store, out)
+    except (InputError, OSError) as error:
+        figure = None
+        notes.append(f"The lattice is not drawn ({error}).")
     if any(point.solver.tolerance for point in study.points):
         notes.append("solver.tolerance adds deeper circuits once these are solved.")
     if device and len(study.points) > len(device):
@@ -196,6 +221,10 @@ def describe_plan(
         **peak,
         "jobs": jobs,
         "device": device,
+        "point_count": len(labels),
+        "bonds": describe_bonds(campaign.model),
+        "figure": figure,
+        "warnings": distinct_warnings(labels, [of_point.warnings for of_point in slips]),
         "notes": notes,
     }
 

@@ -20,9 +20,10 @@ from rich.progress import (
 )
 from rich.table import Table
 
+from flows.campaign.bonds import couplings_text
 from flows.engine.schedule import Observer, Tally
 from flows.reduction import Reduced
-from flows.reports.summary import error_lines, summary_table, warning_lines
+from flows.reports.summary import error_lines, summary_table, warning_line, warning_lines
 from tasks.problem import Job
 
 _MOST_ROWS = 40
@@ -50,11 +51,52 @@ def show_result(reduced: Reduced) -> None:
     table(summary_table(result), result.attrs["name"])
     for line in error_lines(result):
         print(line)
-    for line in warning_lines(result)[:_MOST_ROWS]:
+    _show_warnings(warning_lines(result))
+    print(f"In {_short(reduced.files[0].parent)}: {', '.join(path.name for path in reduced.files)}")
+
+
+def show_plan(plan: dict[str, Any]) -> None:
+    print(plan["name"])
+    bonds = [
+        [bond["sites"], bond["offset"], f"{bond['length']:.6g}", couplings_text(bond)]
+        for bond in plan["bonds"]
+    ]
+    if bonds:
+        table([["sites", "offset", "length", "couplings"], *bonds], "Bonds of one cell")
+    else:
+        print("The model has no bonds.")
+    if plan["figure"]:
+        print(f"The lattice is drawn in {_short(Path(plan['figure']))}")
+    print()
+    jobs = [
+        [job["label"], job["qubits"], gigabytes(job["memory_bytes"]), job["state"]]
+        for job in plan["jobs"]
+    ]
+    table([["task", "qubits", "memory", "state"], *jobs])
+    done = sum(job["state"] == "finished" for job in plan["jobs"])
+    peak = gigabytes(plan["peak_memory_bytes"])
+    print(f"{done} of {len(jobs)} tasks are in the store. The largest needs about {peak}.")
+    for point in plan["device"]:
+        header = ["cluster", "qubits", "circuits", "two-qubit depth", "shots"]
+        clusters = [list(cluster.values()) for cluster in point["clusters"]]
+        table([header, *clusters], f"\nOn the device at {point['label']}")
+        shots = point["training_shots"]
+        training = f" Training takes {shots:,} more shots." if shots else ""
+        print(f"Expected statistical error: about {point['expected_error']:.2g} rms.{training}")
+    for note in plan["notes"]:
+        print(note)
+    _show_warnings([warning_line(warning, plan["point_count"]) for warning in plan["warnings"]])
+
+
+def _show_warnings(lines: list[str]) -> None:
+    for line in lines[:_MOST_ROWS]:
         print(f"Warning: {line}")
-    folder = reduced.files[0].parent
-    shown = folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder
-    print(f"In {shown}: {', '.join(path.name for path in reduced.files)}")
+    if len(lines) > _MOST_ROWS:
+        print(f"… and {len(lines) - _MOST_ROWS:,} more warnings; --json lists them all.")
+
+
+def _short(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 def gigabytes(size: int) -> str:

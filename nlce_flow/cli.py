@@ -123,38 +123,21 @@ def _show(reduced: Any, tasks: dict[str, int], as_json: bool) -> None:
 
 @app.command()
 def plan(
-    file: File, store: StoreOption = None, as_json: Json = False, overrides: Set = None
+    file: File,
+    store: StoreOption = None,
+    out: Out = None,
+    as_json: Json = False,
+    overrides: Set = None,
 ) -> None:
-    """Show the tasks, memory and shots that a campaign needs. Nothing is solved or written."""
+    """Show a campaign's bonds, tasks, memory and shots, and draw its lattice. Nothing is solved."""
     from flows.plan import describe_plan
     from nlce_flow import _display
 
-    found = describe_plan(file, store, overrides or ())
+    found = describe_plan(file, store, overrides or (), out)
     if as_json:
-        return _display.print_json(found)
-    rows = [
-        [job["label"], job["qubits"], _display.gigabytes(job["memory_bytes"]), job["state"]]
-        for job in found["jobs"]
-    ]
-    _display.table([["task", "qubits", "memory", "state"], *rows], found["name"])
-    done, peak = (
-        sum(job["state"] == "finished" for job in found["jobs"]),
-        _display.gigabytes(found["peak_memory_bytes"]),
-    )
-    print(f"{done} of {len(rows)} tasks are in the store. The largest needs about {peak}.")
-    for point in found["device"]:
-        header = ["cluster", "qubits", "circuits", "two-qubit depth", "shots"]
-        _display.table(
-            [header, *(list(own.values()) for own in point["clusters"])],
-            f"\nOn the device at {point['label']}",
-        )
-        training = f" Training takes {point['training_shots']:,} more shots." * bool(
-            point["training_shots"]
-        )
-        print(f"Expected statistical error: about {point['expected_error']:.2g} rms.{training}")
-    for note in found["notes"]:
-        print(note)
-    return None
+        _display.print_json(found)
+    else:
+        _display.show_plan(found)
 
 
 @app.command()
@@ -253,10 +236,10 @@ def ui(host: Host = "127.0.0.1", port: Port = 4200) -> None:
     from flows.engine.server import check_port, configured_api, prefect_api
 
     check_port(host, port)
-    own = not configured_api()
+    is_ours = not configured_api()
     with prefect_api(host=host, port=port) as address:
-        print(f"The Prefect UI is at {address}" + "; Ctrl-C stops." * own, flush=True)
-        while own:
+        print(f"The Prefect UI is at {address}" + "; Ctrl-C stops." * is_ours, flush=True)
+        while is_ours:
             signal.pause()
 
 

@@ -46,10 +46,16 @@ def unit(result: xr.Dataset) -> str:
     )
 
 
+def titled(name: str, inches: tuple[float, float]) -> Figure:
+    """An empty figure under a campaign's name, which is shown as it was typed."""
+    figure = Figure(figsize=inches, dpi=110, layout="constrained")
+    figure.suptitle(textwrap.shorten(name, 70, placeholder="…"), parse_math=False)
+    return figure
+
+
 def sheet(result: xr.Dataset, panels: int = 1) -> tuple[Figure, list[Axes]]:
     """A titled figure with the result's warnings underneath."""
-    figure = Figure(figsize=(1.6 + 4.2 * panels, 4.0), dpi=110, layout="constrained")
-    figure.suptitle(textwrap.shorten(result.attrs["name"], 70, placeholder="…"), parse_math=False)
+    figure = titled(result.attrs["name"], (1.6 + 4.2 * panels, 4.0))
     where = defaultdict(list)
     for label, codes in zip(view.labels(result), view.warnings_of(result), strict=True):
         for code in codes:

@@ -69,5 +69,8 @@ def _listed(folder: Path) -> set[str]:
 
 def write(path: Path, data: bytes) -> Path:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
-    draft.write_bytes(data)
-    return draft.replace(path)
+    try:
+        draft.write_bytes(data)
+        return draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """The short table that ends a run."""
 
 import math
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -142,17 +143,23 @@ def error_lines(result: xr.Dataset) -> list[str]:
 
 
 def warning_lines(result: xr.Dataset) -> list[str]:
-    return warnings_as_lines(view.labels(result), view.warnings_of(result))
+    warnings = distinct_warnings(view.labels(result), view.warnings_of(result))
+    return [warning_line(warning, result.sizes["point"]) for warning in warnings]
 
 
-def warnings_as_lines(labels: list[str], warnings: list[dict[str, str]]) -> list[str]:
-    """Each distinct warning once, behind the labels of the points that have it."""
-    where: dict[str, list[str]] = {}
+def distinct_warnings(labels: list[str], warnings: list[dict[str, str]]) -> list[dict[str, Any]]:
+    """Each warning once: its `code`, its `message`, and the labels of the `points` that have it."""
+    where: dict[tuple[str, str], list[str]] = {}
     for label, of_point in zip(labels, warnings, strict=True):
-        for code, text in of_point.items():
-            where.setdefault(f"{text} [{code}]", []).append(label)
-    lines = []
-    for text, points in where.items():
-        subject = "every point" if len(points) == len(labels) > 1 else "; ".join(points)
-        lines.append(f"{subject}: {text}" if subject else text)
-    return lines
+        for warning in of_point.items():
+            where.setdefault(warning, []).append(label)
+    return [
+        {"code": code, "message": message, "points": points}
+        for (code, message), points in where.items()
+    ]
+
+
+def warning_line(warning: dict[str, Any], all_points: int) -> str:
+    labels = warning["points"]
+    subject = "every point" if len(labels) == all_points > 1 else "; ".join(labels)
+    return f"{subject}: {warning['message']} [{warning['code']}]".removeprefix(": ")

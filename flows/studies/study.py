@@ -130,7 +130,7 @@ class Study(ABC, Generic[_T]):
             "name": self.campaign.name,
             "kind": self.campaign.kind,
             "campaign": json.dumps(self.campaign.tables),
-            "notes": json.dumps(self._notes(rows)),
+            "notes": json.dumps(distinct_notes(self.points, [row.notes for row in rows])),
         }
         for name in coordinates.keys() & {
             *variables,
@@ -139,16 +139,17 @@ class Study(ABC, Generic[_T]):
             coordinates[f"{name}_setting"] = coordinates.pop(name)
         return self.finish(xr.Dataset(variables, coordinates, attributes))
 
-    def _notes(self, rows: list[Row]) -> list[str]:
-        """Each note once. One that holds for only some points starts with their labels."""
-        labels: dict[str, list[str]] = {}
-        for point, row in zip(self.points, rows, strict=True):
-            for note in dict.fromkeys(row.notes):
-                labels.setdefault(note, []).append(point.label)
-        return [
-            note if len(where) == len(rows) else f"{'; '.join(where)}: {note}"
-            for note, where in labels.items()
-        ]
+
+def distinct_notes(points: list[Point[_T]], notes: list[list[str]]) -> list[str]:
+    """Each note once. One that holds for only some points starts with their labels."""
+    labels: dict[str, list[str]] = {}
+    for point, of_point in zip(points, notes, strict=True):
+        for note in dict.fromkeys(of_point):
+            labels.setdefault(note, []).append(point.label)
+    return [
+        note if len(where) == len(points) else f"{'; '.join(where)}: {note}"
+        for note, where in labels.items()
+    ]
 
 
 def distinct(jobs: Iterable[Job]) -> list[Job]:

@@ -32,7 +32,9 @@ def test_the_main_job_beside_the_users_own_flows_and_tasks(crowded_folder):
     assert "cannot be written" in nlce("init", code=2).stderr
     small = "campaign.toml", "--set", "expansion.max_sites=4"
     assert {job["state"] for job in nlce_json("plan", *small)["jobs"]} == {"missing"}
-    assert not Path("results").exists()
+    written = [path for path in Path("results").rglob("*") if path.is_file()]
+    assert written == [Path("results/campaign/lattice.png")]
+    assert not Path("results/campaign.zarr").exists()
     done = nlce("run", *small, "--workers", 1)
     assert "Tasks: 4 solved, 0 reused, 0 failed." in done.stdout
     assert [line[:5] for line in done.stderr.splitlines()] == [f"[{n}/4]" for n in (1, 2, 3, 4)]
