@@ -101,7 +101,9 @@ class CellSettings(Table):
         return self
 
     def build(self) -> Lattice:
-        bonds = self.bonds and tuple(Bond(*bond.sites, bond.offset) for bond in self.bonds)
+        bonds = None
+        if self.bonds is not None:
+            bonds = tuple(Bond(*bond.sites, bond.offset) for bond in self.bonds)
         path = AXIS_PATHS[len(self.translations)]
         return Lattice("custom", self.translations, self.sites, path, bonds)
 

@@ -64,7 +64,7 @@ def lattice_figure(name: str, lattice: Lattice, bonds: list[dict[str, Any]]) -> 
 
 
 def _on_the_page(lattice: Lattice) -> tuple[Reals, Reals]:
-    """The translations and the sites of the cell in two dimensions, in units of the length of a1."""
+    """The translations and the cell's sites in two dimensions, in units of the length of a1."""
     vectors = np.array([*lattice.translations, *np.subtract(lattice.basis, lattice.basis[0])])
     vectors = vectors / np.linalg.norm(vectors[0])
     vectors = vectors[:, np.abs(vectors).max(axis=0) > 1e-9]
@@ -111,8 +111,8 @@ def _draw_bond(
         end = tuple(np.add(cell, bond.offset).tolist()), bond.end
         if number == bond.start and end in places:
             path = _path(places[cell, number], places[end], places.values())
-            weight = {"linewidth": 1.2, "alpha": 0.55} if any(cell) else {"linewidth": 2.6}
-            axes.plot(*path.T, **look, **weight)
+            width, opacity = (1.2, 0.55) if any(cell) else (2.6, 1.0)
+            axes.plot(*path.T, linewidth=width, alpha=opacity, **look)
             if arrow:
                 _arrow(axes, path[8], path[11], look["color"])
 
