@@ -24,6 +24,7 @@ from flows.campaign.bonds import couplings_text
 from flows.engine.schedule import Observer, Tally
 from flows.reduction import Reduced
 from flows.reports.summary import error_lines, summary_table, warning_line, warning_lines
+from nlce_flow._encoding import as_printed, exact_path
 from tasks.problem import Job
 
 _MOST_ROWS = 40
@@ -35,10 +36,12 @@ def print_json(document: Any) -> None:
 
 def table(rows: Sequence[Sequence[object]], title: str | None = None) -> None:
     """The first row is the header. Nothing is wrapped or cut, so no digit is lost."""
-    header, *body = rows
-    grid = Table(*map(str, header), box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    header, *body = (
+        [as_printed("" if cell is None else str(cell)) for cell in row] for row in rows
+    )
+    grid = Table(*header, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for row in body[:_MOST_ROWS]:
-        grid.add_row(*("" if cell is None else str(cell) for cell in row))
+        grid.add_row(*row)
     if title:
         print(title)
     Console(markup=False, highlight=False, emoji=False, width=1000).print(grid)
@@ -95,8 +98,8 @@ def _show_warnings(lines: list[str]) -> None:
         print(f"… and {len(lines) - _MOST_ROWS:,} more warnings; --json lists them all.")
 
 
-def _short(path: Path) -> Path:
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+def _short(path: Path) -> str:
+    return exact_path(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
 def gigabytes(size: int) -> str:
@@ -125,7 +128,8 @@ def progress() -> Iterator[Observer]:
         yield line
         return
     text = TextColumn("{task.description}", markup=False)
-    columns = SpinnerColumn(), BarColumn(24), MofNCompleteColumn(), TimeElapsedColumn(), text
+    spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
+    columns = spinner, BarColumn(24), MofNCompleteColumn(), TimeElapsedColumn(), text
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("starting", total=None)
 

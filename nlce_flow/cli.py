@@ -1,6 +1,5 @@
 """The `nlce` command. Each command imports what it needs, so that --help answers at once."""
 
-import io
 import signal
 import sys
 from collections import Counter
@@ -10,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from nlce.errors import DeviceError, InputError, SolverError
+from nlce_flow._encoding import exact_path, spell_out_in_streams, use_utf8_for_files
 
 app = typer.Typer(
     help="Ground-state energies and dispersions of spin models in the thermodynamic limit.",
@@ -73,7 +73,7 @@ def init(file: File = Path("campaign.toml")) -> None:
             target.write(Path(__file__).with_name("starter.toml").read_bytes())
     except OSError as error:
         raise InputError(f"{file}: cannot be written: {error.strerror}") from None
-    print(f"Wrote {file}. Start it with `nlce run`.")
+    print(f"Wrote {exact_path(file)}. Start it with `nlce run`.")
 
 
 @app.command()
@@ -219,7 +219,7 @@ def serve(
     from flows.engine.serve import serve
 
     def announce(address: str) -> None:
-        print(f"Serving {file}. Watch it at {address}; Ctrl-C stops.", flush=True)
+        print(f"Serving {exact_path(file)}. Watch it at {address}; Ctrl-C stops.", flush=True)
 
     places: dict[str, Any] = {
         "store": store,
@@ -245,9 +245,8 @@ def ui(host: Host = "127.0.0.1", port: Port = 4200) -> None:
 
 def main() -> None:
     """Exit codes: 0 done, 1 work failed, 2 bad input, 130 interrupted."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    use_utf8_for_files()
+    spell_out_in_streams()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app()

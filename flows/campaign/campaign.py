@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
@@ -99,7 +100,12 @@ class Campaign:
         plain = unicodedata.normalize("NFC", self.name)
         safe = re.sub(r"[^\w.+-]+", "-", plain).strip(".-")[:60]
         # File systems count bytes, and the store adds to the name.
-        return safe.encode()[:120].decode(errors="ignore") or "campaign"
+        slug = safe.encode()[:120].decode(errors="ignore") or "campaign"
+        try:
+            os.fsencode(slug)
+        except UnicodeEncodeError:  # a locale without these letters gets the bytes of UTF-8
+            return os.fsdecode(slug.encode())
+        return slug
 
     @property
     def default_store(self) -> str:

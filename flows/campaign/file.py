@@ -30,8 +30,14 @@ def load(source: Source, overrides: Sequence[str] = ()) -> Campaign:
     if isinstance(source, Mapping):
         return _checked(_overridden(copy.deepcopy(dict(source)), overrides))
     with located(source, overrides):
-        name = "".join(c for c in Path(source).stem if c.isprintable()).strip() or "campaign"
+        stem = path_as_text(Path(source).stem)
+        name = "".join(c for c in stem if c.isprintable()).strip() or "campaign"
         return _checked(_overridden(_tables(_text(Path(source))), overrides), name)
+
+
+def path_as_text(path: str | os.PathLike[str]) -> str:
+    """A path for people to read. Bytes that the locale cannot decode are read as UTF-8."""
+    return os.fspath(path).encode(errors="surrogateescape").decode(errors="ignore")
 
 
 def _checked(tables: Mapping[str, Any], default_name: str = "campaign") -> Campaign:

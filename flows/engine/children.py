@@ -37,6 +37,11 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def _utf8_in_place_of_ascii() -> dict[str, str]:
+    """In an ASCII locale, a child needs UTF-8 mode to log and store names that are not ASCII."""
+    return {"PYTHONUTF8": "1"} if sys.getfilesystemencoding() == "ascii" else {}
+
+
 class Child:
     """`python -m module`, out of reach of the terminal's Ctrl-C and of the user's own modules."""
 
@@ -47,7 +52,7 @@ class Child:
             stdin=subprocess.PIPE,
             stdout=self._log,
             stderr=self._log,
-            env=QUIET | dict(os.environ) | dict(environment),
+            env=QUIET | dict(os.environ) | _utf8_in_place_of_ascii() | dict(environment),
             start_new_session=True,
         )
 

@@ -10,6 +10,7 @@ from prefect.client.schemas.filters import TaskRunFilter
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
+from flows.campaign.file import path_as_text
 from flows.engine import artifacts
 from flows.engine.on_dask import dask_executor
 from flows.engine.schedule import Tally
@@ -62,7 +63,9 @@ def run_with_prefect(run: Run) -> None:
         outer.enter_context(prefect_api())
         outer.callback(_current.reset, _current.set((run, workers, cluster)))
         with contextlib.suppress(WorkFailedError):
-            campaign_flow(run.file, store=run.store.location, out=str(run.out))
+            # The flow works on `run`. Its parameters are for the UI, and must be valid text.
+            file, store, out = map(path_as_text, (run.file, run.store.location, str(run.out)))
+            campaign_flow(file, store=store, out=out)
 
 
 def conduct(file: str, **options: Any) -> None:
@@ -88,7 +91,7 @@ def conduct(file: str, **options: Any) -> None:
         "%(solved)d solved, %(reused)d reused, %(failed)d failed", run.schedule.tally.counts
     )
     reduction_flow.with_options(flow_run_name=lambda: run.campaign.name)(
-        run.store.location, run.campaign.name
+        path_as_text(run.store.location), run.campaign.name
     )
     _current.reset(token)
     assert run.reduced

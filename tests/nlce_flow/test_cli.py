@@ -73,6 +73,20 @@ def test_bad_input_has_exit_code_2(arguments, message):
     assert not done.stdout
 
 
+def test_an_ascii_locale_spells_out_symbols_and_finds_the_same_store():
+    plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    nlce("init", "größe-ω.toml", env=plain)
+    small = "größe-ω.toml", "--set", "expansion.max_sites=2", "--set", "solver.method=ed"
+    shown = nlce("run", *small, "--inline", env=plain).stdout
+    assert shown.isascii()
+    title, header, _, row, *_ = shown.splitlines()
+    assert title == "grosse-omega"
+    assert "omega(Gamma)" in header
+    assert len(header) == len(row)
+    assert r"In results/gr\xf6\xdfe-\u03c9: " in shown
+    assert {job["state"] for job in nlce_json("plan", *small)["jobs"]} == {"finished"}
+
+
 def test_the_public_names():
     assert [getattr(nlce_flow, name).__name__ for name in nlce_flow.__all__] == [
         "EffectiveHamiltonian",
