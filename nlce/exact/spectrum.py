@@ -10,6 +10,7 @@ import scipy.sparse.linalg
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.exact.sectors import Orbits, Sector
+from nlce.exact.spin import conserves_spin, definite_spins
 from nlce.geometry.cluster import Cluster, addresses
 from nlce.geometry.isometry import Permutation
 from nlce.pauli import Pauli, bit_signs
@@ -71,7 +72,11 @@ class Spectrum:
 
 
 class Torus:
-    """A periodic cluster's sectors. An isotropic model is treated at Sz = 0."""
+    """A periodic cluster's sectors.
+
+    An isotropic model with an even number of sites is treated at Sz = 0, where each multiplet has
+    one member.
+    """
 
     def __init__(self, cluster: Cluster) -> None:
         self.cluster, self._hamiltonian = cluster, cluster.hamiltonian
@@ -121,13 +126,17 @@ class Torus:
         """Measure the quantum numbers of approximate eigenstates, and repeat spin multiplets."""
         order = np.argsort(energies, kind="stable")
         energies, states = energies[order], np.array([vectors[n] for n in order], dtype=complex)
-        spin = self._spins(energies, states) if self.isotropic else np.full(len(order), np.nan)
+        spin = np.full(len(order), np.nan)
+        if conserves_spin(self._hamiltonian):
+            edges = np.flatnonzero(np.diff(energies) > _DEGENERATE * np.abs(energies).max()) + 1
+            for partners in np.split(np.arange(len(energies)), edges):
+                spin[partners], states[partners] = definite_spins(states[partners])
         signs = bit_signs(np.arange(states.shape[1]), states.shape[1] - 1)
         parity = np.array([np.sign(np.vdot(s, signs * s).real) for s in states], dtype=int)
         parity *= self._hamiltonian.keeps_parity
         sector = self._sector_numbers(states, parity + 10 * np.nan_to_num(spin))
         weight = self._pole_strengths(states)
-        copies = (2 * np.nan_to_num(spin) + 1).astype(int)
+        copies = (2 * spin + 1).astype(int) if self.isotropic else np.ones(len(order), int)
         level = np.repeat(np.arange(len(order)), copies)
         # Each step in Sz flips one spin; only the member with Sz = 0 has a pole.
         sz = np.concatenate([np.arange(n) - n // 2 for n in copies])
@@ -140,23 +149,6 @@ class Torus:
             order[level],
         )
 
-    def _spins(self, energies: Reals, states: Array) -> Reals:
-        """At Sz = 0, S(S + 1) = ‖S⁺ψ‖². Degenerate states are turned to a definite spin."""
-        squares = np.empty(len(energies))
-        edges = np.flatnonzero(np.diff(energies) > _DEGENERATE * np.abs(energies).max()) + 1
-        for level in np.split(np.arange(len(energies)), edges):
-            raised = np.zeros_like(states[level])
-            for site in range(self.cluster.sites):
-                shape = (len(level), -1, 2, 1 << site)
-                raised.reshape(shape)[:, :, 0] += states[level].reshape(shape)[:, :, 1]
-            matrix = inner(raised, raised)
-            squares[level] = matrix.diagonal().real
-            if np.abs(matrix - np.diag(squares[level])).max() > 1e-6:
-                squares[level], turn = np.linalg.eigh(matrix)
-                states[level] = turn.T @ states[level]
-        result: Reals = np.rint(np.sqrt(0.25 + np.abs(squares)) - 0.5)
-        return result
-
     def _sector_numbers(self, states: Array, kinds: Array) -> Integers:
         """Each state's momentum. A pair of standing waves gets k and -k, one each."""
         sectors = (self._orbits.sector(label, None) for label in self._orbits.labels())
@@ -164,9 +156,10 @@ class Torus:
         weights = np.array([np.linalg.norm(s.project(columns), axis=1) ** 2 for s in sectors]).T
         owed = {kind: np.zeros(weights.shape[1]) for kind in kinds}
         numbers = np.empty(len(states), int)
-        for n, (own, kind) in enumerate(zip(weights, kinds, strict=True)):
-            owed[kind] += own
-            numbers[n] = np.argmax(np.where(own > 0.1 * own.max(), owed[kind].round(6), -np.inf))
+        for n, (shares, kind) in enumerate(zip(weights, kinds, strict=True)):
+            owed[kind] += shares
+            present = shares > 0.1 * shares.max()
+            numbers[n] = np.argmax(np.where(present, owed[kind].round(6), -np.inf))
             owed[kind][numbers[n]] -= 1
         return numbers
 
