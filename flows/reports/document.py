@@ -1,5 +1,6 @@
 """A result as the JSON of `--json`. Whatever is missing or cannot be estimated is null."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,17 @@ def _plain(values: Any) -> Any:
     if array.ndim and array.size and np.isnan(array).all():
         return None
     return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
+
+
+def _tidied(value: Any) -> Any:
+    """A document with null for every number that is not finite, and with 0.0 for -0.0."""
+    if isinstance(value, dict):
+        return {key: _tidied(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_tidied(item) for item in value]
+    if isinstance(value, float):
+        return value + 0.0 if math.isfinite(value) else None
+    return value
 
 
 def _picked(point: xr.Dataset, *names: str) -> dict[str, Any]:
@@ -57,7 +69,7 @@ def _expansion(point: xr.Dataset) -> dict[str, Any]:
 
 
 def _cluster(point: xr.Dataset) -> dict[str, Any]:
-    own = (
+    found = (
         "ground_energy",
         "ground_energy_error",
         "energy_per_site",
@@ -65,7 +77,7 @@ def _cluster(point: xr.Dataset) -> dict[str, Any]:
         "excitations_error",
     )
     exact = ("ground_energy_exact", "excitations_exact", "energy_deviation", "matrix_deviation")
-    return _picked(point, *own, *exact, "residual")
+    return _picked(point, *found, *exact, "residual")
 
 
 def _wannier(point: xr.Dataset) -> dict[str, Any]:
@@ -79,13 +91,16 @@ def _wannier(point: xr.Dataset) -> dict[str, Any]:
     )
     state = (
         "weight",
+        "weight_error",
         "weight_exact",
         "momentum_weight",
+        "momentum_weight_error",
         "magnetisation",
         "restart_weight",
         "phase_spread",
     )
-    return _picked(point, *band, "gap", "gap_error", "mean_omega", "fourier_coefficient", *state)
+    moments = ("mean_omega", "mean_omega_error", "fourier_coefficient", "fourier_coefficient_error")
+    return _picked(point, *band, "gap", "gap_error", *moments, *state)
 
 
 def _tangent(point: xr.Dataset) -> dict[str, Any]:
@@ -96,11 +111,13 @@ def _tangent(point: xr.Dataset) -> dict[str, Any]:
         for energy, k, parity, spin, weight, errors in zip(*columns, strict=True):
             if np.isfinite(energy):
                 conserved = {
-                    n: int(x) for n, x in (("parity", parity), ("spin", spin)) if np.isfinite(x)
+                    name: int(value) if value.is_integer() else float(value)
+                    for name, value in (("parity", parity), ("spin", spin))
+                    if np.isfinite(value)
                 }
                 error = dict(zip(point["error"].values, errors.tolist(), strict=True))
-                own = {"energy": float(energy), "k_over_pi": k.tolist(), **conserved}
-                levels.append(own | {"weight": float(weight), "energy_error": error})
+                level = {"energy": float(energy), "k_over_pi": k.tolist(), **conserved}
+                levels.append(level | {"weight": float(weight), "energy_error": error})
     return _picked(point, "ground_energy", "ground_energy_error", "energy_per_site") | {
         "levels": levels or None
     }
@@ -123,17 +140,18 @@ def document(result: xr.Dataset, tasks: dict[str, int] | None = None) -> dict[st
     rows = zip(
         view.campaign_of(result).points, view.points(result), view.warnings_of(result), strict=True
     )
-    for own, point, warnings in rows:
+    for planned, point, warnings in rows:
         counts = {
             n: int(point[n])
             for n in ("evaluations", "two_qubit_gates", "shots")
             if n in point and np.isfinite(point[n])
         }
         found.append(
-            {"couplings": own.couplings}
-            | ({"solver": own.swept} if own.swept else {})
+            {"couplings": planned.couplings}
+            | ({"solver": planned.swept} if planned.swept else {})
             | _POINTS[result.attrs["kind"]](point)
             | counts
             | {"warnings": [{"code": code, "message": text} for code, text in warnings.items()]}
         )
-    return top | {"notes": view.notes(result), "points": found}
+    tidied: dict[str, Any] = _tidied(top | {"notes": view.notes(result), "points": found})
+    return tidied

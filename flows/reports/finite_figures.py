@@ -45,11 +45,13 @@ def cluster_spectrum(result: xr.Dataset) -> Figure:
     figure, panels = sheet(result, 1 + placed)
     for number, (label, point) in enumerate(shown(result)):
         look = dots(number)
-        own, exact = (
+        found, exact = (
             np.append(0, point[name].values) for name in ("excitations", "excitations_exact")
         )
         panels[0].plot(
-            own + float(point["ground_energy"] - point["ground_energy_exact"]), label=label, **look
+            found + float(point["ground_energy"] - point["ground_energy_exact"]),
+            label=label,
+            **look,
         )
         panels[0].plot(exact, "k_", markersize=12, label=None if number else "exact")
         if placed:
@@ -194,9 +196,12 @@ def tangent_structure_factor(result: xr.Dataset) -> Figure | None:
     )
     momenta, poles = point["k_over_pi"].values, {}
     for k in np.unique(momenta, axis=0):
-        own = point.isel(level=(momenta == k).all(axis=1))
+        at_k = point.isel(level=(momenta == k).all(axis=1))
         for place in places_on(lattice, _path(result), k):
-            poles[place] = (own["energy"] - own["ground_energy"]).values, own["pole_weight"].values
+            poles[place] = (
+                (at_k["energy"] - at_k["ground_energy"]).values,
+                at_k["pole_weight"].values,
+            )
     if len(poles) < 2:
         return None
     figure, (axes,) = sheet(result)
@@ -234,35 +239,37 @@ def overlay(results: Sequence[xr.Dataset]) -> Figure:
     """Expansions as lines and rings as markers, along the first expansion's momenta."""
     lattice = view.campaign_of(results[0]).model.geometry
     if any(
-        view.campaign_of(own).model.geometry != lattice or own.attrs["kind"] == "cluster"
-        for own in results
+        view.campaign_of(result).model.geometry != lattice or result.attrs["kind"] == "cluster"
+        for result in results
     ):
         raise InputError("--overlay: it takes expansions and rings on one and the same lattice")
-    expansions = [own for own in results if own.attrs["kind"] == "expansion"]
+    expansions = [result for result in results if result.attrs["kind"] == "expansion"]
     path = expansions[0]["k_over_pi"].values if expansions else _path(results[0])
     if lattice.dimension > 1 and any(
-        not np.array_equal(own["k_over_pi"].values, path) for own in expansions
+        not np.array_equal(result["k_over_pi"].values, path) for result in expansions
     ):
         raise InputError("--overlay: the expansions need the same output.k_over_pi")
     figure, (axes,) = sheet(results[0])
     places = momentum_axis(axes, lattice, path)
     entries = [
-        (own, f"{own.attrs['name']} {label}", point)
-        for own in results
-        for label, point in shown(own)
+        (result, f"{result.attrs['name']} {label}", point)
+        for result in results
+        for label, point in shown(result)
     ]
-    for number, (own, label, point) in enumerate(entries):
-        if own.attrs["kind"] == "expansion":
+    for number, (result, label, point) in enumerate(entries):
+        if result.attrs["kind"] == "expansion":
             draw_bands(
                 axes,
-                places if lattice.dimension > 1 else own["k_over_pi"].values[:, 0],
+                places if lattice.dimension > 1 else result["k_over_pi"].values[:, 0],
                 point,
                 label,
                 number,
             )
-        elif "omega" in own or "energy" in own:
-            _draw_levels(axes, own, point, path, label, number)
-    if expansions and np.isfinite(top := max(float(own["omega"].max()) for own in expansions)):
+        elif "omega" in result or "energy" in result:
+            _draw_levels(axes, result, point, path, label, number)
+    if expansions and np.isfinite(
+        top := max(float(result["omega"].max()) for result in expansions)
+    ):
         axes.set_ylim(top=1.35 * top)
     axes.set_ylabel("ω" + unit(results[0]))
     legend(axes)

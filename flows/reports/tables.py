@@ -61,16 +61,23 @@ _TABLES: dict[str, dict[str, tuple[list[str], list[str]]]] = {
         "levels": (["level"], ["excitations", "excitations_error", "excitations_exact"]),
     },
     "wannier": {
-        "dispersion": (["k", "band"], [*_BAND, "omega_exact", "momentum_weight"]),
+        "dispersion": (
+            ["k", "band"],
+            [*_BAND, "omega_exact", "momentum_weight", "momentum_weight_error"],
+        ),
         "points": (
             [],
             [
                 "ground_energy",
+                "ground_energy_error",
                 "gap",
                 "gap_error",
                 "mean_omega",
+                "mean_omega_error",
                 "fourier_coefficient",
+                "fourier_coefficient_error",
                 "weight",
+                "weight_error",
                 "weight_exact",
                 "shots",
             ],
@@ -90,7 +97,7 @@ _COUNTED = ("band", "level", "site", "restart", "from_site", "to_site")
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
-        return "" if np.isnan(value) else repr(value).removesuffix(".0")
+        return "" if np.isnan(value) else repr(value + 0.0).removesuffix(".0")
     text = str(value)
     # A spreadsheet would run text that starts like a formula.
     return "'" + text if isinstance(value, str) and text[:1] in tuple("=+-@\t\r") else text
