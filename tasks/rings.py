@@ -1,7 +1,7 @@
 """The work of Wannier and tangent-space campaigns."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,10 @@ import numpy as np
 from nlce.exact.spectrum import Spectrum, Torus
 from nlce.geometry.cluster import Cluster
 from nlce.record import Record
-from quantum.circuit import prepared
+from quantum.rings.errors import refined_state
 from quantum.rings.preparation import Preparation
 from quantum.rings.tangent import Tangent, joined
-from quantum.rings.wannier import exact_wannier_state, lowest_state, wannier_state
+from quantum.rings.wannier import bell_energy, ideal_state, lowest_state, wannier_state
 from quantum.settings import SolverSettings
 from tasks.problem import Context, Problem, cluster_identity
 
@@ -38,11 +38,14 @@ class RingState(Problem):
     restart: int = 0
 
     def identity(self) -> Any:
-        own = self.preparation
+        preparation = self.preparation
         training = self.settings.model_dump(
             include={"seed", "optimiser", "max_iterations", "restarts"}
         )
-        return _identity(own.cluster), own.start, own.layers, training, self.restart
+        circuit = _identity(preparation.cluster), preparation.start, preparation.layers
+        # Options are left out at their defaults, so that stored states keep their keys.
+        options = {"flips": preparation.flips, "keeps_sz": preparation.keeps_sz}
+        return *circuit, training, self.restart, *(item for item in options.items() if item[1])
 
     @property
     def qubits(self) -> int:
@@ -60,10 +63,34 @@ class RingState(Problem):
 
     @property
     def memory(self) -> int:
-        own = self.preparation
-        return _vectors(
-            own.cluster, own.layers + 12 + 8 * own.cluster.sites * (own.start in _LOCALISED)
-        )
+        cluster, circuit = self.preparation.cluster, self.preparation.circuit
+        translates = 8 * cluster.sites * (self.preparation.start in _LOCALISED)
+        curvature = 32 * circuit.size**2 * (self.preparation.start == "product")
+        return curvature + _vectors(cluster, self.preparation.layers + 12 + translates)
+
+
+@dataclass(frozen=True)
+class RefinedRingState(Problem):
+    """A trained state after some Lanczos steps. What they change estimates the solver's error."""
+
+    kind = "refined ring state"
+    state: RingState
+
+    def identity(self) -> Any:
+        return self.state.key
+
+    @property
+    def needs(self) -> tuple[Problem, ...]:
+        return (self.state,)
+
+    def solve(self, context: Context) -> Record:
+        angles = context.read(self.state).arrays["angles"]
+        return ideal_state(self.state.preparation, angles, refined_state)
+
+    @property
+    def memory(self) -> int:
+        cluster = self.state.preparation.cluster
+        return _vectors(cluster, 60 + 10 * cluster.sites)
 
 
 @dataclass(frozen=True)
@@ -81,15 +108,10 @@ class ExactRingState(Problem):
         return self.preparation.cluster.sites
 
     def solve(self, context: Context) -> Record:
-        own = self.preparation
-        if own.start not in (*_LOCALISED, "bell"):
-            energy = lowest_state(own, prepared(own.cluster.sites, own.rotations))[0]
-            return Record(facts={"energy": energy, "residual": 0.0})
-        record = exact_wannier_state(replace(own, start="wall" if own.start == "wall" else "flip"))
-        band = record.arrays["band"]
-        weights = 1 + (own.start == "bell") * np.cos(2 * np.pi * np.arange(len(band)) / len(band))
-        facts = {"energy": float(np.mean(weights * band)), "residual": 0.0}
-        return record | Record({"variance": 0 * band}, facts)
+        if self.preparation.start != "bell":
+            return ideal_state(self.preparation, None, lowest_state)
+        record = ideal_state(replace(self.preparation, start="flip"), None, lowest_state)
+        return record | Record(facts={"energy": bell_energy(record.arrays["band"])})
 
     @property
     def memory(self) -> int:
@@ -105,6 +127,10 @@ def _spectrum_memory(cluster: Cluster, levels: int) -> int:
 def spectrum_record(spectrum: Spectrum, variances: Any) -> Record:
     arrays = asdict(spectrum)
     return Record(arrays | {"variance": variances[spectrum.source]})
+
+
+def spectrum_from(record: Record) -> Spectrum:
+    return Spectrum(**{part.name: record.arrays[part.name] for part in fields(Spectrum)})
 
 
 @dataclass(frozen=True)

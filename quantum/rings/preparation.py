@@ -10,12 +10,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.errors import InputError
 from nlce.geometry.cluster import Cluster
 from nlce.pauli import Hamiltonian, Pauli
 from nlce.record import Record
 from quantum.ansatz.hva import hva, layered
-from quantum.circuit import Circuit, Gate, Rotation, flip, prepared
+from quantum.circuit import Circuit, Rotation, flip, prepared
+from quantum.rings.circuits import conserving_circuit, exchange_circuit, singlet_covering
+from quantum.rings.products import classical_minimum
 from quantum.settings import SolverSettings
 from quantum.simulators.frame import States
 from quantum.simulators.operator import Operator
@@ -25,7 +26,9 @@ from quantum.training.optimisers import Point
 from quantum.training.starts import noise, ramp_start
 from quantum.training.trainer import Progress, Trainer, goal
 
-Start = Literal["even", "flip", "bell", "all-flipped", "even-cat", "odd-cat", "wall", "singlets"]
+Start = Literal[
+    "even", "flip", "bell", "all-flipped", "even-cat", "odd-cat", "wall", "singlets", "product"
+]
 _QUARTER = math.pi / 4
 _PULLS = (0.3, 0.01)
 
@@ -42,14 +45,23 @@ NOTHING = Insertion(0, Pauli("", ()))
 
 @dataclass(frozen=True)
 class Preparation:
-    """A simple start, and the HVA that takes it to the lowest energy that its symmetries allow.
+    """A simple start, and the circuit that takes it to the lowest energy that its symmetries allow.
 
-    A "wall" is a domain wall on the ring whose last bond is twisted.
+    A "wall" is a domain wall on the ring whose last bond is twisted. A "product" is the state of
+    least classical energy with `flips` flipped spins. `keeps_sz` restricts the circuit of |0…0⟩ or
+    of a single flip to gates that conserve total Sz.
     """
 
     cluster: Cluster
     start: Start
     layers: int
+    flips: int = 0
+    keeps_sz: bool = False
+
+    @property
+    def is_odd(self) -> bool:
+        """Whether a start for a tangent space has odd parity."""
+        return self.start == "odd-cat" or self.flips % 2 == 1
 
     def _twist(self, word: Pauli) -> float:
         return -1.0 if self.start == "wall" and word.sites == (0, self.cluster.sites - 1) else 1.0
@@ -65,8 +77,10 @@ class Preparation:
         sites, middle = range(self.cluster.sites), self.cluster.sites // 2
         cat = [(Pauli("XY", pair), -_QUARTER) for pair in itertools.pairwise(sites)]
         if self.start == "singlets":
-            pairs = _matchings(self.cluster)[-1]
+            pairs = singlet_covering(self.hamiltonian)
             return tuple(r for a, b in pairs for r in (flip(a), (Pauli("YX", (a, b)), -_QUARTER)))
+        if self.start == "product":
+            return tuple(flip(site) for site in classical_minimum(self.hamiltonian, self.flips))
         return tuple(
             {
                 "even": [],
@@ -82,7 +96,14 @@ class Preparation:
     @cached_property
     def circuit(self) -> Circuit:
         if self.start == "singlets":
-            return _exchange_circuit(self.cluster, self.layers)
+            return exchange_circuit(self.hamiltonian, self.layers)
+        if self.start == "product":
+            return conserving_circuit(self.hamiltonian, self.layers)
+        if self.keeps_sz:
+            # With at most one flip, momentum and Sz already fix the state. Gates that conserve
+            # both can only add phases, so the field's gates do as well as any.
+            fields = [word for word, _ in self.hamiltonian.terms if word.letters == "Z"]
+            return layered(self.cluster.sites, fields, self.cluster.symmetries, self.layers)
         if self.start in ("flip", "bell"):
             # A band needs translations kept, and XY gates along a ring do not commute.
             terms = self.hamiltonian.terms
@@ -119,10 +140,16 @@ class Preparation:
         return StateCost(simulator, pulled if pull else operator, start, copies)
 
     def first_angles(self, seed: int, restart: int = 0, attempt: int = 0) -> Reals:
-        """A ramp. It would spread a localised particle out, so those start near zero instead."""
+        """A ramp, or small random angles where no ramp leads to the state that is sought.
+
+        A ramp would spread a localised particle out, and a product state has no part of H from
+        which one could set out.
+        """
         seeds = (self.circuit.size, seed, restart, attempt)
         if self.start in ("flip", "wall"):
             return noise(*seeds, spread=0.2)
+        if self.start == "product":
+            return noise(*seeds, spread=0.05)
         return ramp_start(self.circuit, self.hamiltonian, attempt) + noise(*seeds)
 
     def train(self, settings: SolverSettings, restart: int, progress: Progress) -> Record:
@@ -143,6 +170,11 @@ class Preparation:
         facts |= {"layers": self.layers, "trapped": trapped, "seed": settings.seed}
         return trainer.record() | Record({"angles": point.angles}, facts)
 
+    def state(self, angles: Reals) -> Array:
+        """The trained state, as a full vector."""
+        vector: Array = next(self.inserted(angles, [NOTHING]))[0]
+        return vector
+
     def inserted(
         self, angles: Reals, insertions: Sequence[Insertion], cores: Cores = one_core
     ) -> Iterator[Array]:
@@ -156,41 +188,3 @@ class Preparation:
             for first in range(0, len(words), 32):
                 kicked = np.array([word.apply(state) for word in words[first : first + 32]])
                 yield frame.decode(after.evolve(angles, frame.encode(kicked)))
-
-
-def _matchings(cluster: Cluster) -> list[list[tuple[int, ...]]]:
-    """The bonds in groups that share no site. The last group covers every site."""
-    bonds = sorted({word.sites for word, _ in cluster.hamiltonian.terms})
-
-    def cover(free: frozenset[int]) -> list[tuple[int, ...]] | None:
-        if not free:
-            return []
-        for bond in bonds:
-            fits = bond[0] == min(free) and bond[1] in free
-            if fits and (rest := cover(free - set(bond))) is not None:
-                return [bond, *rest]
-        return None
-
-    groups: list[list[tuple[int, ...]]] = []
-    if (covering := cover(frozenset(range(cluster.sites)))) is None:
-        raise InputError(f"tangent.cells: singlets cannot cover the {cluster.sites} sites")
-    for bond in (bond for bond in bonds if bond not in covering):
-        group = next((g for g in groups if not set(bond) & set(itertools.chain(*g))), None)
-        if group is None:
-            groups.append(group := [])
-        group.append(bond)
-    return [*groups, covering]
-
-
-def _exchange_circuit(cluster: Cluster, layers: int) -> Circuit:
-    """An exchange gate on every bond in each layer, each with an angle of its own."""
-    groups = _matchings(cluster)
-    bonds = [bond for group in groups for bond in group]
-    gates = (
-        Gate(Pauli(letters, bond), layer * len(bonds) + number, layer)
-        for layer in range(layers)
-        for number, bond in enumerate(bonds)
-        for letters in ("XX", "YY", "ZZ")
-    )
-    held = frozenset(Pauli(2 * letter, bond) for bond in groups[-1] for letter in "XYZ")
-    return Circuit(cluster.sites, tuple(gates), (tuple(range(cluster.sites)),), held)

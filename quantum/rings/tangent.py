@@ -16,6 +16,7 @@ from nlce.geometry.cluster import Cluster
 from nlce.geometry.isometry import Permutation
 from nlce.pauli import Pauli
 from nlce.subspace import inner, orthonormal
+from quantum.rings.circuits import bonds_of
 from quantum.rings.preparation import NOTHING, Insertion, Preparation
 from quantum.simulators.statevector import Cores, one_core
 
@@ -30,7 +31,7 @@ class Levels(NamedTuple):
 
 def words_within(cluster: Cluster, support: int) -> list[Pauli]:
     """Every word that fits on `support` sites joined by bonds."""
-    bonds = {word.sites for word, _ in cluster.hamiltonian.terms if len(word.sites) == 2}
+    bonds = bonds_of(cluster.hamiltonian)
     patches = {frozenset([site]) for site in range(cluster.sites)}
     for _ in range(support - 1):
         patches |= {p | set(bond) for p in patches for bond in bonds if p & set(bond)}
@@ -74,8 +75,7 @@ class Tangent:
         """`reduced` leaves out those that add nothing once projected on a sector."""
         words = [NOTHING.word, *words_within(self.preparation.cluster, self.support)]
         if self.parity is not None:
-            own = self.preparation.start == "odd-cat"
-            same = self.torus.isotropic or self.parity == own
+            same = self.torus.isotropic or self.parity == self.preparation.is_odd
             words = [word for word in words if word.keeps_parity == same]
         if reduced:
             words = [w for w in words if w == min(w.moved(shift) for shift in self.shifts)]
@@ -134,7 +134,8 @@ class Tangent:
         noise = (
             np.median(np.linalg.norm(norm[1:] - norm[0], 2, axis=(1, 2))) if len(norm) > 1 else 0
         )
-        dual, plain = np.linalg.pinv(states, rcond=1e-7), [own == NOTHING.word for _, own in words]
+        dual = np.linalg.pinv(states, rcond=1e-7)
+        plain = [word == NOTHING.word for _, word in words]
         for sector in self._sectors():
             span = sector.project(states)
             ground = span[plain & (np.linalg.norm(span, axis=1) > 0.99)]

@@ -1,14 +1,21 @@
 """A whole band from one localised state: its translates span the band."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.exact.krylov import eigenstates, lowest
 from nlce.exact.sectors import Orbits
-from nlce.pauli import Pauli, bit_signs
+from nlce.geometry.cluster import Cluster
+from nlce.pauli import Hamiltonian, Pauli, bit_signs
 from nlce.record import Record
+from nlce.subspace import orthonormal
 from quantum.circuit import prepared
 from quantum.rings.preparation import Insertion, Preparation
+
+# Takes H and a start, and gives the lowest energy that it finds from there, with its state.
+Eigensolver = Callable[[Hamiltonian, Array], tuple[float, Array]]
 
 
 def translates(preparation: Preparation) -> list[Insertion]:
@@ -33,9 +40,22 @@ def band(row: Array) -> Reals:
     return result
 
 
+def _start(preparation: Preparation) -> Array:
+    return prepared(preparation.cluster.sites, preparation.rotations)
+
+
 def _bare(preparation: Preparation) -> Array:
-    start = prepared(preparation.cluster.sites, preparation.rotations)
+    start = _start(preparation)
     return np.array([word.apply(start) for _, word in translates(preparation)])
+
+
+def _translated(preparation: Preparation, angles: Reals) -> Array:
+    return np.vstack(list(preparation.inserted(angles, translates(preparation))))
+
+
+def _waves(translated: Array) -> Array:
+    """The states of definite momentum that a state's translates add up to."""
+    return np.fft.ifft(translated, axis=0, norm="ortho")
 
 
 def _describe(preparation: Preparation, state: Array, energies: Reals) -> Record:
@@ -51,29 +71,81 @@ def _describe(preparation: Preparation, state: Array, energies: Reals) -> Record
 
 def wannier_state(preparation: Preparation, angles: Reals) -> Record:
     """The band, weights and profile of a trained state, and the variance at each momentum."""
-    states = np.vstack(list(preparation.inserted(angles, translates(preparation))))
+    states = _translated(preparation, angles)
     images = sum(c * word.apply(states) for word, c in preparation.hamiltonian.terms)
     energies = band(np.asarray(images) @ states[0].conj())
     variance = band(np.asarray(images) @ np.asarray(images)[0].conj()) - energies**2
     return _describe(preparation, states[0], energies) | Record({"variance": np.abs(variance)})
 
 
-def exact_wannier_state(preparation: Preparation) -> Record:
-    """The lowest level at each momentum, and the most localised state that these make."""
-    bare = _bare(preparation)
-    waves = np.fft.ifft(bare, axis=0, norm="ortho")
-    energies, state = [], np.zeros(bare.shape[1], complex)
-    for wave in waves:
-        energy, vector = lowest_state(preparation, wave)
-        amplitude = np.vdot(vector, wave)
-        state += vector * amplitude / abs(amplitude) / np.sqrt(len(waves))
-        energies.append(energy)
-    return _describe(preparation, state, np.array(energies))
+def ideal_state(preparation: Preparation, angles: Reals | None, solver: Eigensolver) -> Record:
+    """What a perfect circuit would give, as far as `solver` finds it.
+
+    The solver sets out from the state that `angles` make or, without them, from the bare start.
+    For a localised particle it finds the lowest level at each momentum, and these are added up
+    with the phases that make the most localised state.
+    """
+    hamiltonian = preparation.hamiltonian
+    if preparation.start not in ("flip", "wall"):
+        start = _start(preparation) if angles is None else preparation.state(angles)
+        return Record(facts={"energy": solver(hamiltonian, start)[0], "residual": 0.0})
+    bare = _waves(_bare(preparation))
+    starts = bare if angles is None else _waves(_translated(preparation, angles))
+    energies, state = np.empty(len(bare)), np.zeros(bare.shape[1], complex)
+    for number, start in enumerate(starts):
+        energies[number], vector = solver(hamiltonian, start)
+        phase = np.exp(1j * np.angle(np.vdot(vector, bare[number])))
+        state += vector * phase / np.sqrt(len(bare))
+    facts = {"energy": float(energies.mean()), "residual": 0.0}
+    return _describe(preparation, state, energies) | Record({"variance": 0 * energies}, facts)
 
 
-def lowest_state(preparation: Preparation, start: Array) -> tuple[float, Array]:
+def lowest_state(hamiltonian: Hamiltonian, start: Array) -> tuple[float, Array]:
     """The lowest exact level that has the symmetry of `start`."""
-    everything = Orbits(preparation.cluster.sites, []).sector((), None)
-    spans = [(everything, start[None])]
-    [(energies, vectors)] = eigenstates(preparation.hamiltonian, None, spans, lowest)
+    everything = Orbits(hamiltonian.sites, []).sector((), None)
+    [(energies, vectors)] = eigenstates(hamiltonian, None, [(everything, start[None])], lowest)
     return float(energies[0]), vectors[0]
+
+
+def bell_energy(energies: Reals) -> float:
+    """The energy of a flip that two neighbours share: the band's mean with weights 1 + cos k."""
+    weights = 1 + np.cos(2 * np.pi * np.arange(len(energies)) / len(energies))
+    return float(np.mean(weights * energies))
+
+
+def magnon_purity(ring: Cluster) -> Reals:
+    """For each level of the exact band, its weight in the span of X(k)|g⟩ and Y(k)|g⟩.
+
+    Y alone would not do. It is the commutator of H with X, so a level's weight in it falls as ω²,
+    and a soft magnon would not count as one.
+    """
+    hamiltonian, particle = ring.hamiltonian, Preparation(ring, "flip", 1)
+    ground = lowest_state(hamiltonian, prepared(ring.sites, []))[1]
+    sites = [(ring.sites // 2 + n) % ring.sites for n in range(ring.sites)]
+    kicks = [
+        _waves(np.array([Pauli(letter, (site,)).apply(ground) for site in sites], dtype=complex))
+        for letter in "XY"
+    ]
+    purity = []
+    for wave, *kicked in zip(_waves(_bare(particle)), *kicks, strict=True):
+        span = orthonormal(np.array(kicked), [], 1e-6)
+        purity.append(np.linalg.norm(span.conj() @ lowest_state(hamiltonian, wave)[1]) ** 2)
+    return np.array(purity)
+
+
+def weight_outside_sector(preparation: Preparation, angles: Reals) -> float:
+    """How much of a trained state has another number of flips than its start."""
+    start, state = _start(preparation), preparation.state(angles)
+    flips = np.bitwise_count(np.arange(len(state)))
+    return float(np.linalg.norm(state[flips != flips[np.abs(start).argmax()]]) ** 2)
+
+
+def localised_weight(amplitudes: Array) -> float:
+    """Z = |⟨bare particle|Wannier state⟩|², from the amplitudes at each momentum."""
+    return float(abs(amplitudes.mean()) ** 2)
+
+
+def relative_phases(amplitudes: Array) -> Reals:
+    """The phase at each momentum, measured from that of the mean amplitude."""
+    result: Reals = np.angle(amplitudes * amplitudes.mean().conj())
+    return result

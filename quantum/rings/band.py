@@ -1,0 +1,52 @@
+"""The numbers that a ring's states give about its band, whether trained, refined or exact."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from nlce.arrays import Reals
+from nlce.record import Record
+from quantum.rings.wannier import bell_energy, localised_weight
+
+WEIGHTS = ("weight", "momentum_weight")
+
+
+def band_quantities(states: Mapping[str, Record]) -> dict[str, Reals]:
+    """Each reported quantity by name, from the records of the states by their roles.
+
+    "ground state" and "particle" are needed. The weights come from "localised particle" if that
+    is given. The lowest level of the "odd sector" joins the gap, and the Fourier coefficient
+    comes from the "Bell pair" or else from the band itself.
+    """
+    ground, particle = states["ground state"].facts["energy"], states["particle"]
+    energies = particle.arrays["band"]
+    amplitudes = states.get("localised particle", particle).arrays["amplitudes"]
+    # The odd sector's circuit stays at k = 0, and the band may have its minimum elsewhere.
+    odd = states["odd sector"].facts["energy"] if "odd sector" in states else np.inf
+    bell = states["Bell pair"].facts["energy"] if "Bell pair" in states else bell_energy(energies)
+    found = {
+        "ground_energy": ground,
+        "omega": energies - ground,
+        "mean_omega": energies.mean() - ground,
+        "gap": min(odd, energies.min()) - ground,
+        "fourier_coefficient": particle.facts["energy"] - bell,
+        "weight": localised_weight(amplitudes),
+        "momentum_weight": np.abs(amplitudes) ** 2,
+    }
+    return {name: np.asarray(value, dtype=float) for name, value in found.items()}
+
+
+def band_errors(
+    trained: Mapping[str, Reals], refined: Mapping[str, Reals], margin: float, rounding: float
+) -> dict[str, Reals]:
+    """The solver error of each of `band_quantities`, from how far refining the states moves it.
+
+    The errors of two states can cancel in a difference, while what refining leaves of them does
+    not. So each quantity also gets a tenth of the largest shift among those of its kind.
+    """
+    shifts = {name: np.abs(trained[name] - refined[name]) for name in trained}
+    in_energy = 0.1 * max(shifts["omega"].max(), shifts["ground_energy"]) + rounding
+    # A weight is of first order in a state's error, and so keeps fewer digits than an energy.
+    in_weight = 0.1 * shifts["momentum_weight"].max() + 1e-8
+    floors = dict.fromkeys(WEIGHTS, in_weight) | {"ground_energy": rounding}
+    return {name: margin * shift + floors.get(name, in_energy) for name, shift in shifts.items()}
