@@ -1,21 +1,56 @@
-"""Whether the state that grows out of |0…0⟩ is a finite cluster's ground state."""
+"""Whether a finite cluster's result holds the ground state, and the lowest level above it."""
 
+from flows.studies.accuracy import resolution
+from flows.studies.checks import check_jobs, checked
 from flows.studies.study import Ledger, Row
+from nlce.exact.lowest import is_ising_in_a_field
 from nlce.geometry.cluster import Cluster
+from tasks.checks import TwoLowestLevels
 from tasks.clusters import LowestLevel
 from tasks.problem import Job
 
+UNCHECKED = "the exact check of this result is missing or has failed"
+
 
 def ground_jobs(cluster: Cluster, label: str) -> list[Job]:
-    """None for Ising models: the field is all that is off-diagonal in the X basis, so it is."""
-    words = (word.letters for word, _ in cluster.hamiltonian.terms)
-    return [] if set(words) <= {"X", "XX", "Z"} else [Job(LowestLevel(cluster), label)]
+    """The jobs that check whether the ground state is the one that grows out of |0…0⟩."""
+    if is_ising_in_a_field(cluster.hamiltonian):
+        return []
+    return [Job(LowestLevel(cluster), label)]
 
 
 def check_ground(row: Row, cluster: Cluster, energy: float, ledger: Ledger) -> None:
+    """Warn if a level lies below `energy`, that of the exact state which the method aims at."""
+    if is_ising_in_a_field(cluster.hamiltonian):
+        return
     record = ledger.get(LowestLevel(cluster))
-    if record and (lowest := record.facts["energy"]) < energy - 1e-6 * cluster.hamiltonian.scale:
+    if record is None:
+        row.warnings.setdefault("missing-clusters", UNCHECKED)
+    elif (lowest := record.facts["energy"]) < energy - resolution(cluster.hamiltonian):
         row.warnings["not-the-ground-state"] = (
             f"the exact state that grows out of |0…0⟩ lies at {energy:.6g}, but the ground state "
             f"at {lowest:.6g}; for the true spectrum, use [tangent]"
         )
+
+
+def gap_jobs(cluster: Cluster, label: str) -> list[Job]:
+    """The jobs that find the lowest excitation of any kind."""
+    return check_jobs(TwoLowestLevels(cluster), label)
+
+
+def check_gap(row: Row, cluster: Cluster, exact_gap: float, where: str, ledger: Ledger) -> None:
+    """Say so if an excitation lies below `exact_gap`, the lowest one that the method aims at."""
+    if "not-the-ground-state" in row.warnings:
+        return
+    if (record := checked(TwoLowestLevels(cluster), ledger)) is None:
+        row.warnings.setdefault("missing-clusters", UNCHECKED)
+        return
+    ground, first = record.arrays["energies"]
+    if first - ground < exact_gap - 10 * resolution(cluster.hamiltonian):
+        text = (
+            f"The lowest excitation, {first - ground:.6g} above the ground state, is absent from "
+            f'{where}. [tangent] with method = "ed" lists the levels of every kind on a torus.'
+        )
+        row.notes.append(text)
+        if "band-not-isolated" in row.warnings:
+            row.warnings["band-not-isolated"] += f". {text.removesuffix('.')}"
