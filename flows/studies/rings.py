@@ -1,13 +1,15 @@
 """What [wannier] and [tangent] share."""
 
-from typing import Any
-
-import numpy as np
+from collections.abc import Mapping
 
 from flows.studies.study import refuse_unless
+from flows.studies.training import iteration_limit_warning
+from nlce.record import Record
 from quantum.settings import SolverSettings
 
 _USED = {"method", "seed", "optimiser", "max_iterations", "restarts"}
+# An error below this part of the largest coupling is not worth more iterations.
+_CONVERGED = 1e-4
 
 
 def check_ring_solver(solver: SolverSettings, kind: str) -> None:
@@ -22,9 +24,14 @@ def check_ring_solver(solver: SolverSettings, kind: str) -> None:
         )
 
 
-def energy_error(variance: Any, scale: float) -> Any:
-    """A level's error from its variance, if the states mixed in lie at least one coupling away.
+def training_advice(
+    kind: str, records: Mapping[str, Record], solver: SolverSettings, relative_error: float
+) -> tuple[dict[str, str], str]:
+    """Any warning that the iteration limit ended the training, and what would improve the result.
 
-    It is never more than the standard deviation, which bounds the distance to an exact level.
+    `relative_error` is the result's solver error in units of the largest coupling.
     """
-    return np.minimum(variance / scale, np.sqrt(variance))
+    warning = iteration_limit_warning(records, solver) if relative_error > _CONVERGED else {}
+    if warning:
+        return warning, f"raise solver.max_iterations, and then {kind}.layers"
+    return {}, f"raise {kind}.layers, or else solver.restarts"

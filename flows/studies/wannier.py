@@ -1,24 +1,45 @@
 """[wannier]: a ring's whole band from one localised state."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
 from flows.campaign.tables import WannierSettings
-from flows.studies.ground import check_ground, ground_jobs
-from flows.studies.measuring import measuring
-from flows.studies.rings import check_ring_solver, energy_error
+from flows.studies.accuracy import ERROR_MARGIN, negative_gap_warning, resolution, rounding
+from flows.studies.checks import check_jobs, checked
+from flows.studies.ground import UNCHECKED, check_ground, ground_jobs
+from flows.studies.measuring import Measuring, measuring
+from flows.studies.rings import check_ring_solver, training_advice
 from flows.studies.study import ERRORS, Ledger, Row, Study, refuse_unless
+from flows.studies.wannier_checks import (
+    Quantities,
+    check_circuits,
+    check_magnon,
+    check_soliton,
+    magnon_jobs,
+)
 from nlce.arrays import Reals
 from nlce.geometry.cluster import Cluster
 from nlce.record import Record
+from quantum.rings.band import band_errors, band_quantities
 from quantum.rings.preparation import NOTHING, Preparation, Start
-from quantum.rings.wannier import band, momenta, translates
+from quantum.rings.wannier import (
+    band,
+    localised_weight,
+    momenta,
+    relative_phases,
+    translates,
+    weight_outside_sector,
+)
 from quantum.settings import layer_count
 from tasks.device import RingSource, Source
-from tasks.problem import Job
-from tasks.rings import ExactRingState, RingState
+from tasks.problem import Job, Problem
+from tasks.rings import ExactRingState, RefinedRingState, RingState
 
 State = RingState | ExactRingState
+# The dimensions of the quantities that are not single numbers.
+_DIMENSIONS = {"omega": ("k", "band"), "momentum_weight": ("k",)}
 
 
 class WannierStudy(Study[WannierSettings]):
@@ -46,65 +67,95 @@ class WannierStudy(Study[WannierSettings]):
     def _ring(self, index: int) -> Cluster:
         return Cluster(self.points[index].model, (self.points[index].options.sites,), periodic=True)
 
-    def _states(self, index: int, *, exact: bool) -> dict[str, list[State]]:
-        point, ring = self.points[index], self._ring(index)
-        starts: dict[str, Start] = {"ground state": "even-cat", "particle": "wall"}
-        if point.options.excitation == "magnon":
-            # Every spin flipped is odd, and at rest, only on a ring of odd length.
-            odd: Start = "all-flipped" if ring.sites % 2 else "odd-cat"
-            starts = {
-                "ground state": "even",
-                "particle": "flip",
-                "odd sector": odd,
-                "Bell pair": "bell",
-            }
-        found: dict[str, list[State]] = {}
-        for name, start in starts.items():
-            own = Preparation(ring, start, layer_count(point.options.layers, ring.sites))
-            restarts = range(point.options.restarts if name == "particle" else 1)
-            found[name] = (
-                [ExactRingState(own)]
-                if exact
-                else [RingState(own, point.solver, n) for n in restarts]
-            )
-        return found
+    def _is_magnon(self, index: int) -> bool:
+        return self.points[index].options.excitation == "magnon"
 
-    def _solved(self, index: int) -> dict[str, list[State]]:
-        return self._states(index, exact=self.points[index].solver.method == "ed")
+    def _starts(self, index: int) -> dict[str, Start]:
+        """The start of each state, by its role."""
+        ring = self._ring(index)
+        if not self._is_magnon(index):
+            return {"ground state": "even-cat", "particle": "wall"}
+        starts: dict[str, Start] = {"ground state": "even", "particle": "flip"}
+        # Where Sz is conserved, the odd states other than the band have three flips or more.
+        if not ring.hamiltonian.conserves_sz:
+            # Every spin flipped is odd, and at rest, only on a ring of odd length.
+            starts["odd sector"] = "all-flipped" if ring.sites % 2 else "odd-cat"
+        return starts | {"Bell pair": "bell"}
+
+    def _exact_states(self, index: int) -> dict[str, ExactRingState]:
+        return {
+            role: ExactRingState(Preparation(self._ring(index), start, 1))
+            for role, start in self._starts(index).items()
+        }
+
+    def _circuits(self, index: int, *, keeps_sz: bool) -> dict[str, list[State]]:
+        point, ring = self.points[index], self._ring(index)
+        layers = 1 if keeps_sz else layer_count(point.options.layers, ring.sites)
+        return {
+            role: [
+                RingState(Preparation(ring, start, layers, keeps_sz=keeps_sz), point.solver, n)
+                for n in range(point.options.restarts if role == "particle" else 1)
+            ]
+            for role, start in self._starts(index).items()
+        }
+
+    def _states(self, index: int, ledger: Ledger) -> dict[str, list[State]]:
+        """The states that the result comes from, by their roles, each with its restarts."""
+        if self.points[index].solver.method == "ed":
+            return {role: [state] for role, state in self._exact_states(index).items()}
+        plain = self._circuits(index, keeps_sz=False)
+        if not self._ring(index).hamiltonian.conserves_sz or _have_kept_sz(plain, ledger):
+            return plain
+        return self._circuits(index, keeps_sz=True)
+
+    def _chosen(self, index: int, ledger: Ledger) -> dict[str, State]:
+        """One state for each role.
+
+        The particle is the restart of lowest energy. The localised particle is the most localised
+        of those that come close to it.
+        """
+        states = self._states(index, ledger)
+        chosen = {role: restarts[0] for role, restarts in states.items()}
+        records = {state: record for state in states["particle"] if (record := ledger.get(state))}
+        if records:
+            energies = {state: record.facts["energy"] for state, record in records.items()}
+            near = min(energies.values()) + 1e-4 * self._ring(index).hamiltonian.scale
+            chosen["particle"] = min(energies, key=lambda state: energies[state])
+            chosen["localised particle"] = max(
+                (state for state in records if energies[state] <= near),
+                key=lambda state: localised_weight(records[state].arrays["amplitudes"]),
+            )
+        return chosen
+
+    def _refined(self, index: int, ledger: Ledger) -> dict[str, RefinedRingState]:
+        """The refined states. The refined band gives the weights and the Fourier coefficient."""
+        return {
+            role: RefinedRingState(state)
+            for role, state in self._chosen(index, ledger).items()
+            if isinstance(state, RingState) and role not in ("localised particle", "Bell pair")
+        }
 
     def jobs(self, index: int, ledger: Ledger) -> list[Job]:
         jobs = ground_jobs(self._ring(index), self.label(index, "lowest level"))
-        for name, states in (
-            *self._solved(index).items(),
-            *self._states(index, exact=True).items(),
-        ):
+        if self._is_magnon(index):
+            jobs += magnon_jobs(self._ring(index), self.points[index].label)
+        for role, states in self._states(index, ledger).items():
             for state in states:
-                title = f"exact {name}" if isinstance(state, ExactRingState) else name
-                title += (
-                    f" {state.restart + 1}"
-                    if isinstance(state, RingState) and len(states) > 1
-                    else ""
-                )
-                jobs.append(Job(state, self.label(index, title)))
-        ready = all(ledger.has(job.problem) for job in jobs)
-        device = measuring(self, index, ledger) if ready else None
+                if isinstance(state, RingState):
+                    title = f"{role} {state.restart + 1}" if len(states) > 1 else role
+                    jobs.append(Job(state, self.label(index, title)))
+        for role, state in self._exact_states(index).items():
+            jobs.append(Job(state, self.label(index, f"exact {role}")))
+        if not all(ledger.has(job.problem) for job in jobs):
+            return jobs
+        for role, refined in self._refined(index, ledger).items():
+            jobs += check_jobs(refined, self.label(index, f"refined {role}"))
+        device = measuring(self, index, ledger)
         return jobs + (device.jobs if device else [])
 
-    def _best(self, index: int, ledger: Ledger) -> tuple[State, State]:
-        """The restart of lowest energy, and the most localised of those that come close to it."""
-        states = self._solved(index)["particle"]
-        found = [(state, record) for state in states if (record := ledger.get(state))]
-        if not found:
-            return states[0], states[0]
-        lowest, record = min(found, key=lambda own: own[1].facts["energy"])
-        near = record.facts["energy"] + 1e-4 * self._ring(index).hamiltonian.scale
-        return lowest, max(
-            (own for own in found if own[1].facts["energy"] <= near),
-            key=lambda own: _weight(own[1]),
-        )[0]
-
     def sources(self, index: int, ledger: Ledger) -> list[tuple[str, Source]]:
-        ground, particle = self._solved(index)["ground state"][0], self._best(index, ledger)[0]
+        chosen = self._chosen(index, ledger)
+        ground, particle = chosen["ground state"], chosen["particle"]
         if not isinstance(ground, RingState) or not isinstance(particle, RingState):
             return []
         moves = tuple(translates(particle.preparation))
@@ -115,60 +166,103 @@ class WannierStudy(Study[WannierSettings]):
         ]
 
     def row(self, index: int, ledger: Ledger) -> Row:
-        row, states = Row(), self._solved(index)
-        records = {name: [ledger.get(state) for state in own] for name, own in states.items()}
-        lowest, localised = (ledger.get(state) for state in self._best(index, ledger))
-        exact = {name: ledger.get(own[0]) for name, own in self._states(index, exact=True).items()}
-        device, k = measuring(self, index, ledger), np.pi * self._momenta()
-        row.add("k", "band", omega=np.full((len(k), 1), np.nan))
-        if exact["particle"] and exact["ground state"]:
-            omega = exact["particle"].arrays["band"] - exact["ground state"].facts["energy"]
-            row.add("k", "band", omega_exact=omega[:, None])
-            check_ground(row, self._ring(index), exact["ground state"].facts["energy"], ledger)
-            row.add(weight_exact=_weight(exact["particle"]))
-        ground = records["ground state"][0]
-        if not (ground and lowest and localised) or (device and not device.counts):
+        row, ring, device = Row(), self._ring(index), measuring(self, index, ledger)
+        row.add("k", "band", omega=np.full((len(self._momenta()), 1), np.nan))
+        exact = self._quantities(index, _stored(self._exact_states(index), ledger))
+        if exact:
+            row.add("k", "band", omega_exact=exact["omega"][:, None])
+            row.add(weight_exact=exact["weight"])
+            check_ground(row, ring, float(exact["ground_energy"]), ledger)
+        records = _stored(self._chosen(index, ledger), ledger)
+        simulated = self._quantities(index, records)
+        if not simulated or (device and not device.counts):
             row.warnings["missing-clusters"] = "states are missing or have failed"
             return row
-        scale = self._ring(index).hamiltonian.scale
-        base = energy_error(ground.facts["residual"], scale)
-        energies, bands = np.array([ground.facts["energy"]]), lowest.arrays["band"][None]
+        errors = self._solver_errors(index, simulated, ledger)
+        values = dict(simulated)
+        spreads = {name: np.zeros(value.shape) for name, value in simulated.items()}
         if device:
             device.annotate(row)
-            (_, one), (_, many) = device.estimates()
-            energies, bands = one["hamiltonian"][:, 0, 0].real, band(many["hamiltonian"][:, 0])
-        omega = bands - energies[:, None]
-        spread = [np.std(x[1:], axis=0, ddof=1) if device else 0 * x[0] for x in (energies, omega)]
-        solver = np.maximum(energy_error(lowest.arrays["variance"], scale), base)
-        row.add("k", "band", omega=omega[0][:, None])
-        row.add("error", "k", "band", omega_error=np.array([solver, spread[1]])[..., None])
-        row.add(ground_energy=energies[0], energy_per_site=energies[0] / self._ring(index).sites)
-        row.add("error", ground_energy_error=[base, spread[0]])
-        row.add(mean_omega=omega[0].mean(), weight=_weight(localised))
-        row.add("k", momentum_weight=np.abs(localised.arrays["amplitudes"]) ** 2)
-        row.add("site", magnetisation=localised.arrays["magnetisation"])
-        restarts = [record for record in records["particle"] if record]
-        phases = np.array([_phases(record) for record in restarts])
-        row.add(
-            "restart",
-            restart_weight=[_weight(record) for record in restarts],
-            phase_spread=phases.std(axis=1),
-        )
-        row.add("restart", "k", phases=phases)
-        if odd := records.get("odd sector", [None])[0]:
-            # That circuit stays at k = 0, and the band may have its minimum elsewhere.
-            level, variance = min(
-                (odd.facts["energy"], odd.facts["residual"]),
-                *zip(lowest.arrays["band"], lowest.arrays["variance"], strict=True),
-            )
-            row.add(gap=level - ground.facts["energy"])
-            row.add("error", gap_error=[max(energy_error(variance, scale), base), 0.0])
-        if bell := records.get("Bell pair", [None])[0]:
-            row.add(fourier_coefficient=lowest.facts["energy"] - bell.facts["energy"])
+            for name, copies in _measured(device).items():
+                values[name], spreads[name] = copies[0], np.std(copies[1:], axis=0, ddof=1)
+        for name, value in values.items():
+            dimensions = _DIMENSIONS.get(name, ())
+            shape = (*value.shape, 1) if name == "omega" else value.shape
+            both = np.reshape([errors[name], spreads[name]], (2, *shape))
+            row.add(*dimensions, **{name: value.reshape(shape)})
+            row.add("error", *dimensions, **{f"{name}_error": both})
+        row.add(energy_per_site=values["ground_energy"] / ring.sites)
+        row.add("site", magnetisation=records["localised particle"].arrays["magnetisation"])
+        self._add_restarts(row, index, ledger)
+        self._check(row, index, values, simulated, errors, exact, ledger)
         return row
 
+    def _check(
+        self,
+        row: Row,
+        index: int,
+        values: Quantities,
+        simulated: Quantities,
+        errors: Quantities,
+        exact: Quantities,
+        ledger: Ledger,
+    ) -> None:
+        """Add the warnings. The circuits are judged as simulated, without a device's noise."""
+        ring, chosen = self._ring(index), self._chosen(index, ledger)
+        records = _stored(chosen, ledger)
+        trained = {f"the {role}": records[role] for role in self._starts(index) if role in records}
+        worst = errors["omega"].max() / ring.hamiltonian.scale
+        limit, remedy = training_advice("wannier", trained, self.points[index].solver, worst)
+        row.warnings |= limit
+        if not self._is_magnon(index):
+            check_soliton(row, ring)
+        elif exact:
+            check_magnon(row, ring, simulated, exact, ledger)
+        if exact:
+            check_circuits(row, ring, simulated, errors, exact, remedy)
+        if len(records) < len(chosen):
+            row.warnings["missing-clusters"] = "states are missing or have failed"
+        elif not exact or np.isnan(worst):
+            row.warnings["missing-clusters"] = UNCHECKED
+        row.warnings |= negative_gap_warning(
+            _least(values),
+            _least(exact) if exact else np.nan,
+            resolution(ring.hamiltonian),
+            remedy if _least(simulated) < 0 else "raise device.shots",
+        )
+
+    def _quantities(self, index: int, records: Mapping[str, Record]) -> dict[str, Reals]:
+        """What can be reported from these states: nothing without a ground state and a band."""
+        if not {"ground state", "particle"} <= records.keys():
+            return {}
+        quantities = band_quantities(records)
+        if not self._is_magnon(index):
+            del quantities["gap"], quantities["fourier_coefficient"]
+        return quantities
+
+    def _solver_errors(self, index: int, simulated: Quantities, ledger: Ledger) -> dict[str, Reals]:
+        if self.points[index].solver.method == "ed":
+            return {name: np.zeros(value.shape) for name, value in simulated.items()}
+        problems = self._refined(index, ledger).items()
+        records = {
+            role: record for role, problem in problems if (record := checked(problem, ledger))
+        }
+        if not (refined := self._quantities(index, records)):
+            return {name: np.full(value.shape, np.nan) for name, value in simulated.items()}
+        return band_errors(
+            simulated, refined, ERROR_MARGIN, rounding(self._ring(index).hamiltonian)
+        )
+
+    def _add_restarts(self, row: Row, index: int, ledger: Ledger) -> None:
+        records = map(ledger.get, self._states(index, ledger)["particle"])
+        amplitudes = [record.arrays["amplitudes"] for record in records if record]
+        phases = np.array([relative_phases(restart) for restart in amplitudes])
+        weights = [localised_weight(restart) for restart in amplitudes]
+        row.add("restart", restart_weight=weights, phase_spread=phases.std(axis=1))
+        row.add("restart", "k", phases=phases)
+
     def _momenta(self) -> Reals:
-        return momenta(self._states(0, exact=True)["particle"][0].preparation)
+        return momenta(self._exact_states(0)["particle"].preparation)
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:
         errors = np.array(ERRORS[1:], dtype=object)
@@ -177,11 +271,31 @@ class WannierStudy(Study[WannierSettings]):
         )
 
 
-def _weight(record: Record) -> float:
-    return float(abs(record.arrays["amplitudes"].mean()) ** 2)
+def _stored(problems: Mapping[str, Problem], ledger: Ledger) -> dict[str, Record]:
+    return {role: record for role, problem in problems.items() if (record := ledger.get(problem))}
 
 
-def _phases(record: Record) -> Reals:
-    amplitudes = record.arrays["amplitudes"]
-    result: Reals = np.angle(amplitudes * amplitudes.mean().conj())
-    return result
+def _have_kept_sz(states: Mapping[str, list[State]], ledger: Ledger) -> bool:
+    """Whether the store holds circuits that were free to change Sz, and have not done so.
+
+    Their results are right, and so they stay in use, with all that a device has measured on them.
+    """
+    for state in (state for restarts in states.values() for state in restarts):
+        if (record := ledger.get(state)) is None:
+            return False
+        if weight_outside_sector(state.preparation, record.arrays["angles"]) > 1e-3:
+            return False
+    return True
+
+
+def _measured(device: Measuring) -> dict[str, Reals]:
+    """The measured quantities, each followed along the first axis by its resampled copies."""
+    (_, ground), (_, translated) = device.estimates()
+    energies = ground["hamiltonian"][:, 0, 0].real
+    omega = band(translated["hamiltonian"][:, 0]) - energies[:, None]
+    return {"ground_energy": energies, "omega": omega, "mean_omega": omega.mean(axis=1)}
+
+
+def _least(quantities: Quantities) -> float:
+    """The lowest excitation energy that is reported."""
+    return min(float(quantities[name].min()) for name in ("omega", "gap") if name in quantities)
