@@ -10,6 +10,7 @@ from tests.support import cluster, solve
 
 CHIRAL = {"Z": -1, "XX": -0.3, "XY": 0.1, "YX": -0.1}
 BOTH = {"method": ["vqe", "ed"]}
+BAND = ("ground_energy", "omega", "mean_omega", "gap", "fourier_coefficient")
 
 
 def modes(k_over_pi, coupling, h=1.0):
@@ -33,6 +34,7 @@ def test_the_magnon_band_from_one_state(coupling):
     coefficient = -(truth * np.cos(np.pi * k)).mean()
     assert point["fourier_coefficient"] == pytest.approx(coefficient, abs=1e-6)
     assert 0.99 <= point["weight"] / point["weight_exact"] <= 1 + 1e-6
+    assert point["warnings"].item() == "{}"
 
 
 def test_the_soliton_band_from_one_state():
@@ -43,14 +45,22 @@ def test_the_soliton_band_from_one_state():
     assert_allclose(point["omega_exact"], truth, atol=1e-9)
     assert_allclose(point["omega"], truth, atol=1e-6, rtol=0)
     assert 0.99 <= point["weight"] / point["weight_exact"] <= 1 + 1e-6
+    assert point["warnings"].item() == "{}"
 
 
 def test_the_bands_error_falls_with_depth_and_is_owned_up_to():
     options = {"sites": 9, "layers": [1, 2, 3, 4], "restarts": 1}
-    result = solve(model={"lattice": "chain", "J": 0.5}, wannier=options)
+    model = {"lattice": "chain", "J": 0.5}
+    result = solve(model=model, wannier=options)
     errors = abs(result["omega"] - result["omega_exact"]).max(["k", "band"]).values
     assert (errors[1:] < errors[:-1] / 2).all()
-    assert (result["omega_error"].sel(error="solver").max(["k", "band"]) >= errors / 3).all()
+    exact = solve(model=model, wannier={"sites": 9}, solver={"method": "ed"}).isel(point=0)
+    for name in (*BAND, "weight", "momentum_weight"):
+        deviation = abs(result[name] - exact[name].drop_vars("J"))
+        error = result[f"{name}_error"].sel(error="solver")
+        assert (error >= deviation).all(), name
+        assert error.max() < 0.2, name
+    assert (result["omega_error"].sel(error="solver").max(["k", "band"]) < 2 * errors).all()
 
 
 def test_a_chiral_magnon_has_the_right_sign_of_momentum():
@@ -72,7 +82,7 @@ def test_the_lowest_level_at_each_momentum_of_a_ring(keys, bound):
     numbers = np.rint(4 * point["k_over_pi"].values[:, 0]) % 8
     found = [point["energy"].values[numbers == m][0] for m in range(8)]
     levels = dense.ring_levels(cluster((8,), periodic=True, **keys).hamiltonian)
-    assert_allclose(found, [own[0] for own in levels], atol=bound, rtol=0)
+    assert_allclose(found, [sector[0] for sector in levels], atol=bound, rtol=0)
 
 
 def test_more_support_finds_more_levels_and_none_lies_below_the_truth():
@@ -113,6 +123,8 @@ def test_the_kagome_torus():
     assert found["ground_energy"] == pytest.approx(reference.KAGOME_12, rel=1e-3)
     assert_allclose(found["energy"], exact["energy"], atol=1e-2, rtol=0)
     assert found["spin"].values.tolist() == exact["spin"].values.tolist()
+    error = found["energy_error"].sel(error="solver")
+    assert (abs(found["energy"].values - exact["energy"].values) <= error).all()
 
 
 def test_an_antiferromagnets_gap_is_at_the_zone_edge():
