@@ -16,12 +16,12 @@ from flows.studies.ground import UNCHECKED, check_gap, gap_jobs
 from flows.studies.study import Ledger, Row
 from nlce.arrays import Reals
 from nlce.geometry.cluster import Cluster
+from nlce.subspace import LEAST_PURITY
 from quantum.rings.band import WEIGHTS
 from tasks.checks import MagnonPurity
 from tasks.problem import Job
 
 Quantities = Mapping[str, Reals]
-_PURITY = 0.75
 # A gap below this part of the field is the splitting of two ordered states, and not a magnon's.
 _ORDERED_GAP = 0.02
 
@@ -77,7 +77,7 @@ def _check_isolation(
         return
     purity = record.arrays["purity"]
     below = _fall(found, exact)
-    if purity.min() < _PURITY:
+    if purity.min() < LEAST_PURITY:
         worst, finding = purity.argmin(), f"is only {purity.min():.0%} a single magnon"
     elif below.max() > 10 * resolution(ring.hamiltonian):
         worst = below.argmax()
