@@ -123,6 +123,7 @@ def test_the_kagome_torus():
     assert found["ground_energy"] == pytest.approx(reference.KAGOME_12, rel=1e-3)
     assert_allclose(found["energy"], exact["energy"], atol=1e-2, rtol=0)
     assert found["spin"].values.tolist() == exact["spin"].values.tolist()
+    assert result.attrs["solved"] == 3  # the singlets lead to the ground state, with no search
     error = found["energy_error"].sel(error="solver")
     assert (abs(found["energy"].values - exact["energy"].values) <= error).all()
 
