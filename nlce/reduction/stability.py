@@ -1,0 +1,111 @@
+"""Whether the polarised state, about which an expansion is made, is the ground state.
+
+The expansion sees only that state and its single flips. It stays smooth where a bound state of
+several flips, or another order altogether, has long since fallen below them. So small tori are
+solved exactly, over all symmetry sectors. They enter no reported number.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from nlce.classical import lowest_product_energy, polarised_state
+from nlce.exact.krylov import lowest_states
+from nlce.geometry.cluster import Cluster
+from nlce.model import Model
+from nlce.subspace import kicked, orthonormal
+
+# The most sites of a torus, by dimension.
+_TORUS_SITES = {1: 12, 2: 16, 3: 16}
+# Up to the end of its phase, the ground state of such a torus keeps more of its weight in the
+# polarised product state than this. Beyond a level crossing it keeps next to none.
+_LEAST_WEIGHT = 0.05
+_REMEDY = "Raise the field, or study this phase with [tangent]"
+
+
+@dataclass(frozen=True)
+class _Torus:
+    """The lowest two levels of a torus, and what kind of state each is."""
+
+    name: str
+    energy_per_site: float
+    is_polarised: bool
+    excitation: float
+    excitation_is_one_flip: bool
+
+
+def ground_state_warning(model: Model, least_energy: float) -> dict[str, str]:
+    """`least_energy` is the expansion's energy per site, less its error."""
+    if _is_safe(model):
+        return {}
+    rivals = [
+        f"on the {torus.name} another state lies lowest, at {torus.energy_per_site:.5g} per site"
+        for torus in _tori(model)
+        if not torus.is_polarised
+    ]
+    if not rivals and (product := lowest_product_energy(model)) < least_energy:
+        rivals = [f"a product state lies lower, at {product:.5g} per site"]
+    if not rivals:
+        return {}
+    text = f"the polarised state is not the ground state: {rivals[0]}. {_REMEDY}"
+    return {"not-the-ground-state": text}
+
+
+def lower_level_notes(model: Model, least_gap: float) -> list[str]:
+    """Say if a bound state lies below the band. `least_gap` is the band's, less its error."""
+    return [
+        f"The gap is that of single flips. On the {torus.name} a bound state of several flips "
+        f"lies lower, at {torus.excitation:.4g}; [tangent] finds such levels."
+        for torus in ([] if _is_safe(model) else _tori(model))
+        if torus.is_polarised and not torus.excitation_is_one_flip and torus.excitation < least_gap
+    ][:1]
+
+
+def _is_safe(model: Model) -> bool:
+    """Whether no level can cross the polarised state without the expansion's gap closing."""
+    if {letters for letters, _, _ in model.site_terms + model.bond_terms} <= {"Z", "XX"}:
+        # In the X basis only the field is off-diagonal, and it has one sign. By the
+        # Perron-Frobenius theorem the ground state of every cluster then overlaps |0…0⟩.
+        return True
+    couplings = np.zeros(model.lattice.cell_sites)
+    for _, bond, coefficient in model.bond_terms:
+        np.add.at(couplings, [bond.start, bond.end], abs(coefficient))
+    # A flip costs twice the field, and can gain twice the sum of its couplings at most.
+    return all(total < 0.5 * model.field(site) for site, total in enumerate(couplings))
+
+
+@lru_cache(maxsize=16)
+def _tori(model: Model) -> list[_Torus]:
+    """The largest, most compact torus of even sides, and one that suits a period of 3 or 5."""
+    lattice = model.lattice
+    most_cells = _TORUS_SITES[lattice.dimension] // lattice.cell_sites
+    offsets = np.array([bond.offset for _, bond, _ in model.bond_terms])
+    # No bond may wrap onto its own site.
+    lengths = (range(reach + 1, most_cells + 1) for reach in np.abs(offsets).max(axis=0))
+    shapes = [cells for cells in itertools.product(*lengths) if math.prod(cells) <= most_cells]
+    shapes.sort(key=lambda cells: (min(cells), math.prod(cells)), reverse=True)
+    chosen = (
+        next((cells for cells in shapes if all(n % period == 0 or n == 1 for n in cells)), None)
+        for period in (2, 3, 5)
+    )
+    return [_solved(Cluster(model, cells, True)) for cells in dict.fromkeys(chosen) if cells]
+
+
+def _solved(torus: Cluster) -> _Torus:
+    hamiltonian, product = torus.hamiltonian, polarised_state(torus)
+    energies, (ground, excited) = lowest_states(hamiltonian, 2)
+    mean = sum(c * np.vdot(product, word.apply(product)).real for word, c in hamiltonian.terms)
+    # At the saturation field itself, the product state is one of several ground states.
+    is_tied = energies[0] > mean - 1e-7 * hamiltonian.norm_bound
+    flips = orthonormal(np.array([kicked(ground, site) for site in range(torus.sites)]), [], 1e-7)
+    shape = "ring" if len(torus.cells) == 1 else "x".join(map(str, torus.cells)) + " torus"
+    return _Torus(
+        name=f"{shape} of {torus.sites} sites",
+        energy_per_site=energies[0] / torus.sites,
+        is_polarised=is_tied or abs(np.vdot(product, ground)) ** 2 > _LEAST_WEIGHT,
+        excitation=energies[1] - energies[0],
+        excitation_is_one_flip=bool(np.linalg.norm(flips.conj() @ excited) ** 2 > 0.1),
+    )
