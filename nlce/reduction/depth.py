@@ -1,0 +1,82 @@
+"""How deep into the infinite lattice each order of an expansion reaches.
+
+In perturbation theory an excitation moves by a walk along the bonds, and each step costs a factor
+of about coupling/field. An order holds a walk if one of its clusters does. The weight of the walks
+that it misses needs no solver, and falls in step with the truncation error: it stays put while the
+boxes are too short for one more long bond, and drops when a compact box is completed.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from nlce.arrays import Reals
+from nlce.geometry.cluster import Cells, Cluster
+from nlce.geometry.lattice import Bond
+from nlce.model import Model
+
+# A smaller part of all walks cannot be told from rounding.
+_RESOLUTION = 1e-11
+
+
+def depths(
+    model: Model, clusters: Mapping[Cells, Cluster], weights: Sequence[Mapping[Cells, int]]
+) -> Reals:
+    """For each order, minus the logarithm of the part of all walks that it misses.
+
+    `weights` holds the clusters' net weights at each order. With A the matrix of bond strengths,
+    the walks of two steps or more add up to 1ᵀ·(λA)²/(1 - λA)·1, and that sum is expanded in
+    clusters like any energy. The depth is infinite where no walk is missed.
+    """
+    strengths = _bond_strengths(model)
+    # One cell whose bonds all return into it has the walks of the infinite lattice.
+    infinite = _spectrum(strengths, Cluster(model, (1,) * model.lattice.dimension), wrapped=True)
+    top = infinite[0][-1]
+    if top == 0:
+        return np.full(len(weights), np.inf)
+    spectra = {cells: _spectrum(strengths, cluster) for cells, cluster in clusters.items()}
+    # On an Ising chain this ratio is J/h, and walks then thin out by J/h from site to site.
+    ratio = float(np.clip(top / 4, 0.05, 0.8))
+    while True:
+        step = 2 * ratio / (1 + ratio**2) / top
+        held = {cells: _walks(*spectrum, step) for cells, spectrum in spectra.items()}
+        sums = [sum(weight * held[cells] for cells, weight in row.items()) for row in weights]
+        missed = 1 - np.array(sums) / _walks(*infinite, step)
+        if missed[-1] > _RESOLUTION or ratio > 0.95:
+            break
+        ratio = ratio**0.7  # large clusters hold nearly all walks, so favour longer ones
+    with np.errstate(divide="ignore"):
+        result: Reals = -np.log(missed * (missed > _RESOLUTION))
+    return result
+
+
+def _bond_strengths(model: Model) -> dict[Bond, float]:
+    """Each bond's terms added in squares, over the geometric mean of the fields at its ends."""
+    terms: dict[tuple[Bond, str], float] = defaultdict(float)
+    for letters, bond, coefficient in model.bond_terms:
+        terms[min((bond, letters), (bond.reverse, letters[::-1]))] += coefficient
+    squares: dict[Bond, float] = defaultdict(float)
+    for (bond, _), coefficient in terms.items():
+        squares[bond] += coefficient**2 / (model.field(bond.start) * model.field(bond.end))
+    return {bond: math.sqrt(square) for bond, square in squares.items()}
+
+
+def _spectrum(
+    strengths: Mapping[Bond, float], cluster: Cluster, *, wrapped: bool = False
+) -> tuple[Reals, Reals]:
+    """The eigenvalues of a cluster's A, and the weight of the vector 1 in each eigenvector."""
+    matrix = np.zeros((cluster.sites,) * 2)
+    for cell in itertools.product(*map(range, cluster.cells)):
+        for bond, strength in strengths.items():
+            other = tuple(x + step for x, step in zip(cell, bond.offset, strict=True))
+            if wrapped or all(0 <= x < n for x, n in zip(other, cluster.cells, strict=True)):
+                matrix[cluster.site(cell, bond.start), cluster.site(other, bond.end)] += strength
+    values, vectors = np.linalg.eigh(matrix + matrix.T)
+    return values, vectors.sum(axis=0) ** 2
+
+
+def _walks(values: Reals, weights: Reals, step: float) -> float:
+    return float(weights @ ((step * values) ** 2 / (1 - step * values)))
