@@ -37,11 +37,14 @@ def _stored_campaign(facts: dict[str, Any]) -> Campaign:
     """The campaign of one entry, with the meaning that it had when it ran.
 
     Older stores hold `bonds = []` as the default of a file that left `bonds` out. An entry in
-    which the empty list means that there are no bonds is therefore marked with `no_bonds`.
+    which the empty list means that there are no bonds is therefore marked with `no_bonds`. Their
+    `tolerance` bounded omega alone, and they have no key `bound_weight`.
     """
     tables = copy.deepcopy(facts["tables"])
     if _has_empty_bonds(tables) and not facts.get("no_bonds"):
         del tables["model"]["lattice"]["bonds"]
+    if "tolerance" in tables["solver"]:
+        tables["solver"].setdefault("bound_weight", False)
     return parse(tables)
 
 

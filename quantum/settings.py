@@ -45,7 +45,11 @@ class SolverSettings(Table):
     cost: Literal["trace", "variance", "trace-1qp", "variance-1qp", "energy"] = "trace"
     """What is minimised. The "-1qp" costs train the ground state apart; "energy" trains only it."""
     tolerance: Number | None = Field(None, ge=1e-9)
-    """Deepen circuits until the solver's error in omega (with "energy", per site) is below this."""
+    """Deepen circuits until the solver's errors in omega and in the spectral weight are below
+    this. With "energy", it bounds the error per site."""
+    bound_weight: bool = True
+    """Set to false, `tolerance` bounds omega alone, with shallower circuits. On a device it always
+    does."""
     exact_up_to: Integer = Field(0, ge=0)
     """Clusters of at most this many sites are solved exactly, and stay off the device."""
     seed: Integer = Field(0, ge=0, lt=2**63)

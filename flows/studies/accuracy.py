@@ -8,9 +8,6 @@ from numpy.typing import ArrayLike
 
 from nlce.pauli import Hamiltonian
 
-# A ground energy or an excitation is grossly off beyond these parts of its exact magnitude.
-GROSS_ENERGY = 0.01
-GROSS_EXCITATION = 0.05
 # An error is this multiple of what refining a state changes, since refining falls a little short.
 ERROR_MARGIN = 1.25
 

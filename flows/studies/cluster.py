@@ -9,8 +9,6 @@ import xarray as xr
 from flows.campaign.tables import MAX_SITES, ClusterSettings
 from flows.studies.accuracy import (
     ERROR_MARGIN,
-    GROSS_ENERGY,
-    GROSS_EXCITATION,
     Comparison,
     inaccuracy_warning,
     negative_gap_warning,
@@ -25,17 +23,20 @@ from nlce.arrays import Reals
 from nlce.geometry.cluster import Cells, Cluster
 from nlce.pauli import Hamiltonian
 from nlce.record import solution_from
+from nlce.reduction.diagnosis import (
+    GROSS_ENERGY,
+    GROSS_EXCITATION,
+    LEAST_CONDITIONING,
+    isolation_warning,
+)
 from nlce.reduction.effective import block_diagonalise
 from nlce.reduction.expansion import Weighted
-from nlce.reduction.limit import isolation_warning
 from nlce.subspace import Solution, Subspace
 from quantum.settings import SolverSettings
 from tasks.clusters import Exact, Placement, Training
 from tasks.problem import Job
 
 _PLACED_SITES = 12
-# The least ratio of the overlap's singular values at which H_eff keeps its precision.
-_CONDITIONING = 0.02
 
 
 def _levels(subspace: Subspace) -> Reals:
@@ -182,7 +183,7 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
         if self._may_lack_lowest(index):
             where = "`excitations`, which holds the levels that are most like a single flip"
             check_gap(row, cluster, truth[1:].min(), where, ledger)
-        if (conditioning := block_diagonalise(exact.subspace).conditioning) < _CONDITIONING:
+        if (conditioning := block_diagonalise(exact.subspace).conditioning) < LEAST_CONDITIONING:
             row.warnings["ill-conditioned-overlap"] = (
                 f"the overlap with the bare particles is nearly singular ({conditioning:.1e}), so "
                 "H_eff and matrix_deviation have lost precision; weaken the couplings or raise "

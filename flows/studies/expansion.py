@@ -15,8 +15,9 @@ from nlce.exact.solver import solve_exactly
 from nlce.geometry.cluster import Cells, Cluster
 from nlce.model import Model
 from nlce.reduction.expansion import Expansion, Weighted
+from nlce.reduction.extrapolation import zero_crossing
 from nlce.reduction.limit import Quantity, thermodynamic_limit
-from nlce.reduction.truncation import zero_crossing
+from nlce.reduction.solver_error import SolverErrors, solver_errors
 from nlce.subspace import Solution
 
 _MAX_VALUES = 2 * 10**8
@@ -71,9 +72,17 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
     def solver_errors(
         self, index: int, solutions: Mapping[Cells, Solution]
     ) -> tuple[float, dict[Cells, float]]:
-        total, parts = self._expansions[index].solver_errors(solutions)
-        which = int(self.points[index].solver.excited)
-        return float(total[which]), {cells: float(own[which]) for cells, own in parts.items()}
+        total, parts = solver_errors(self._expansions[index], solutions)
+        solver = self.points[index].solver
+        # On a device, shot noise swamps what deeper circuits would gain in the weight.
+        bounds_weight = solver.bound_weight and not self.campaign.device
+
+        def bounded(errors: SolverErrors) -> float:
+            if not solver.excited:
+                return errors.energy
+            return float(np.fmax(errors.omega, errors.weight if bounds_weight else 0.0))
+
+        return bounded(total), {cells: bounded(errors) for cells, errors in parts.items()}
 
     def row(self, index: int, ledger: Ledger) -> Row:
         row, state, measured = self.outcome(index, ledger)
@@ -81,7 +90,7 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         limit = thermodynamic_limit(
             expansion, self.k_over_pi, self.solutions(state, ledger), measured
         )
-        row.warnings = limit.warnings | row.warnings
+        row.warnings, row.notes = limit.warnings | row.warnings, limit.notes + row.notes
         if not self.points[index].solver.excited:
             row.warnings |= _phase_warnings(model, min(expansion.max_sites, _PROBE_SITES))
         _add(row, "energy_per_site", "energy", limit.energy)
@@ -136,6 +145,7 @@ def _phase_warnings(model: Model, max_sites: int) -> dict[str, str]:
 
 def _add(row: Row, name: str, short: str, quantity: Quantity, *dimensions: str) -> None:
     row.add(*dimensions, **{name: quantity.value, f"{short}_extrapolated": quantity.extrapolated})
+    row.add(*dimensions, **{f"{short}_extrapolated_error": quantity.extrapolated_error})
     row.add(
         "error", *dimensions, **{f"{short}_error": [getattr(quantity, kind) for kind in ERRORS]}
     )

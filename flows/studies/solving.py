@@ -270,7 +270,7 @@ def _fact(ledger: Ledger, problem: Problem, name: str) -> float:
 
 
 def _purity(record: Record | None) -> float:
-    purity = record and record.facts["purity"]
+    purity = record.facts["purity"] if record else None
     return 1.0 if purity is None else float(purity)
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from flows.studies.accuracy import (
-    GROSS_ENERGY,
     Comparison,
     inaccuracy_warning,
     resolution,
@@ -15,6 +14,7 @@ from nlce.exact.matching import match_levels
 from nlce.exact.spectrum import Spectrum
 from nlce.pauli import Hamiltonian
 from nlce.record import Record
+from nlce.reduction.diagnosis import GROSS_ENERGY
 from quantum.rings.errors import energy_error
 from tasks.rings import spectrum_from
 

@@ -5,8 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from flows.studies.accuracy import (
-    GROSS_ENERGY,
-    GROSS_EXCITATION,
     Comparison,
     inaccuracy_warning,
     resolution,
@@ -16,6 +14,7 @@ from flows.studies.ground import UNCHECKED, check_gap, gap_jobs
 from flows.studies.study import Ledger, Row
 from nlce.arrays import Reals
 from nlce.geometry.cluster import Cluster
+from nlce.reduction.diagnosis import GROSS_ENERGY, GROSS_EXCITATION
 from nlce.subspace import LEAST_PURITY
 from quantum.rings.band import WEIGHTS
 from tasks.checks import MagnonPurity

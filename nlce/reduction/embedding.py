@@ -1,5 +1,6 @@
 """Sums of cluster matrices over the infinite lattice, and their Fourier transform."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -58,9 +59,7 @@ def embed(lattice: Lattice, parts: Iterable[tuple[Box, float, Array]]) -> Hoppin
     return Hopping(lattice, step[first], np.moveaxis(amplitudes, (0, 1, 2), (-3, -2, -1)))
 
 
-def spectral_weight(hopping: Hopping, amplitudes: Hopping, k_over_pi: Reals) -> Reals:
-    """|⟨k, band|X(k)|ground state⟩|² per site, as [k, band]."""
-    vectors = np.linalg.eigh(hopping.bloch(k_over_pi))[1]
-    projected = np.einsum("kan,kab->kn", vectors.conj(), amplitudes.bloch(k_over_pi))
-    result: Reals = np.abs(projected) ** 2 / hopping.lattice.cell_sites
-    return result
+def band_amplitudes(bands: Array, transitions: Hopping, k_over_pi: Reals) -> Array:
+    """⟨k, band|X(k)|ground state⟩ per site, as [k, band], from the vectors bands[k, site, band]."""
+    projected: Array = np.einsum("kan,kab->kn", bands.conj(), transitions.bloch(k_over_pi))
+    return projected / math.sqrt(transitions.lattice.cell_sites)

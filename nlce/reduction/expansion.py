@@ -13,9 +13,16 @@ from nlce.arrays import Reals
 from nlce.geometry.boxes import Box, boxes, net_weights, orders
 from nlce.geometry.cluster import Cells, Cluster
 from nlce.model import Model
-from nlce.reduction.effective import EffectiveHamiltonian, Transformation, block_diagonalise
-from nlce.reduction.embedding import Hopping, embed, spectral_weight
-from nlce.subspace import Solution, Subspace
+from nlce.pauli import Hamiltonian
+from nlce.reduction.depth import depths
+from nlce.reduction.effective import (
+    EffectiveHamiltonian,
+    Transformation,
+    block_diagonalise,
+    first_order,
+)
+from nlce.reduction.embedding import Hopping, band_amplitudes, embed
+from nlce.subspace import Subspace
 
 Weighted = tuple[tuple[Box, int], ...]
 
@@ -47,25 +54,47 @@ class Sum:
         return self.hopping.bands(k_over_pi)
 
     @cached_property
-    def gap(self) -> float:
-        """The least ω: on the fixed grid, and then on finer and finer ones around it."""
+    def gap_momentum(self) -> Reals:
+        """Where ω is least, as [1, axis]: on the fixed grid, and then on finer ones around it."""
         k = self.hopping.lattice.zone_grid()
         step = k[1, -1]
         around = np.array(list(itertools.product(range(-4, 5), repeat=k.shape[1])))
         for _ in range(6):
             step /= 4
             k = k[self.omega(k)[:, 0].argmin()] + step * around
-        return float(self.omega(k).min())
+        result: Reals = k[[self.omega(k)[:, 0].argmin()]]
+        return result
+
+    @property
+    def gap(self) -> float:
+        return float(self.omega(self.gap_momentum).min())
+
+    @cached_property
+    def _squared(self) -> Hopping:
+        return self._embedded(2)
 
     def omega_squared(self, k_over_pi: Reals) -> Reals:
         """From H_eff², which is cluster-additive too and converges in its own way."""
-        return self._embedded(2).bands(k_over_pi)
+        return self._squared.bands(k_over_pi)
+
+    def second_omega(self, k_over_pi: Reals) -> Reals:
+        """A second estimate of ω, with the same limit: the root of `omega_squared`."""
+        return np.sqrt(np.maximum(self.omega_squared(k_over_pi), 0))
+
+    @cached_property
+    def transitions(self) -> Hopping:
+        """The embedded amplitudes ⟨particle i|Xj|ground state⟩."""
+        parts = [
+            (box, weight, part.amplitudes)
+            for box, weight, part in self.parts
+            if part.amplitudes is not None
+        ]
+        return embed(self.hopping.lattice, parts)
 
     def spectral_weight(self, k_over_pi: Reals) -> Reals:
-        parts = [
-            (box, w, own.amplitudes) for box, w, own in self.parts if own.amplitudes is not None
-        ]
-        return spectral_weight(self.hopping, embed(self.hopping.lattice, parts), k_over_pi)
+        """|⟨k, band|X(k)|ground state⟩|² per site, as [k, band]."""
+        bands = np.linalg.eigh(self.hopping.bloch(k_over_pi))[1]
+        return np.abs(band_amplitudes(bands, self.transitions, k_over_pi)) ** 2
 
 
 class Expansion:
@@ -100,60 +129,91 @@ class Expansion:
         weighted = self.weighted(order)
         if not weighted.keys() <= solved.keys():
             return None
-        return self._sum({cells: (own, solved[cells]) for cells, own in weighted.items()})
+        return self.part({cells: solved[cells] for cells in weighted}, order)
 
-    def _sum(self, terms: Mapping[Cells, tuple[Weighted, EffectiveHamiltonian]]) -> Sum:
-        parts = tuple((box, w, own) for weighted, own in terms.values() for box, w in weighted)
-        energy = math.fsum(w * own.ground_energy for _, w, own in parts)
+    def part(self, solved: Mapping[Cells, EffectiveHamiltonian], order: int | None = None) -> Sum:
+        """What these clusters add to an order, in which each must have a net weight."""
+        weighted = self.weighted(order)
+        parts = tuple((box, weight, solved[c]) for c in solved for box, weight in weighted[c])
+        energy = math.fsum(weight * part.ground_energy for _, weight, part in parts)
         return Sum(energy / self.lattice.cell_sites, parts)
 
-    def solver_errors(
-        self, solutions: Mapping[Cells, Solution]
-    ) -> tuple[Reals, dict[Cells, Reals]]:
-        """The errors in the energy per site and in omega: in all, and from each cluster.
+    def with_all_bonds(self, total: Sum, order: int) -> Sum:
+        """A low order's sum, with the bonds that its clusters lack added in first order.
 
-        They are the changes that the refined subspaces make, with omega's at its worst k. A tenth
-        of each cluster's own is added, because errors that cancel are known no better.
+        A bond's entry is the largest change between orders, but says nothing of those to come.
         """
-        grid, changes = self.lattice.zone_grid(), {}
-        for cells, weighted in self.weighted().items():
-            solution = solutions[cells]
-            if solution.is_exact or solution.refined is None:
-                continue
-            own, better = (self.effective(cells, s) for s in (solution.subspace, solution.refined))
-            change = EffectiveHamiltonian(
-                own.ground_energy - better.ground_energy, own.matrix - better.matrix, 1
-            )
-            changes[cells] = weighted, change
-
-        def size(total: Sum) -> Reals:
-            return np.abs([total.energy, np.abs(total.omega(grid)).max() if total.excited else 0.0])
-
-        each = {cells: size(self._sum({cells: change})) for cells, change in changes.items()}
-        return (size(self._sum(changes)) + sum(each.values()) / 10 if each else np.zeros(2)), each
+        if order >= self.bonded_sites:
+            return total
+        parts, energy = list(total.parts), total.energy
+        for sign, weighted in ((-1, self.weighted(order)), (1, self.weighted())):
+            for cells, placements in weighted.items():
+                bare = first_order(self.clusters[cells].hamiltonian)
+                for box, weight in placements:
+                    parts.append((box, sign * weight, bare))
+                    energy += sign * weight * bare.ground_energy / self.lattice.cell_sites
+        return Sum(energy, tuple(parts))
 
     @cached_property
-    def milestones(self) -> list[int]:
-        """The orders that complete a most compact box: 1, 2, 4, 6, 9, 12, 16, … in a plane.
+    def depths(self) -> Reals:
+        """How deep into the lattice each order reaches; see `nlce.reduction.depth`."""
+        weights = [self._cluster_weights(order) for order in self.orders]
+        return depths(self.model, self.clusters, weights)
 
-        The orders in between only add thin boxes, and change little.
+    def _cluster_weights(self, order: int) -> dict[Cells, int]:
+        weighted = self.weighted(order).items()
+        return {cells: sum(weight for _, weight in placements) for cells, placements in weighted}
+
+    @cached_property
+    def like_orders(self) -> list[int]:
+        """The last three orders that complete a box of one shape, or none if there are not three.
+
+        The most compact boxes have 1, 2, 4, 6, 9, 12, 16, … cells in a plane, and every second one
+        has the same shape. A chain grows by two cells at a time, because its orders zigzag.
         """
-        sides, found = [1] * self.lattice.dimension, []
+        sides, compact = [1] * self.lattice.dimension, []
         while (sites := math.prod(sides) * self.lattice.cell_sites) <= self.max_sites:
-            found.append(sites)
+            compact.append(sites)
             sides[sides.index(min(sides))] += 1
-        return found
+        alike = compact[:: -max(self.lattice.dimension, 2)][:3][::-1]
+        return alike if len(alike) == 3 and alike[0] >= self.bonded_sites else []
+
+    @cached_property
+    def _largest(self) -> list[Hamiltonian]:
+        return [self.clusters[cells].hamiltonian for cells in self.weighted()]
+
+    @property
+    def keeps_parity(self) -> bool:
+        return all(hamiltonian.keeps_parity for hamiltonian in self._largest)
+
+    @property
+    def is_first_order(self) -> bool:
+        """Whether the first order of perturbation theory is exact, as it is with Sz conserved."""
+        return all(hamiltonian.conserves_sz for hamiltonian in self._largest)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether larger clusters would add nothing, given that every bond has entered."""
+        return self.is_first_order or bool(np.isinf(self.depths[-1]))
+
+    @cached_property
+    def bonded_sites(self) -> int:
+        """The order at which every bond has entered."""
+        return self._sites_for_bonds(repeats=1)
 
     @cached_property
     def least_sites(self) -> int:
-        """The order at which every bond has entered; a long one, twice in a row."""
+        """The least order that can be judged. A bond that passes over a cell must fit in twice."""
+        return self._sites_for_bonds(repeats=1 if self.is_first_order else 2)
+
+    def _sites_for_bonds(self, repeats: int) -> int:
         sizes = [1]
         for _, bond, _ in self.model.bond_terms:
             *rest, longest = sorted(map(abs, bond.offset))
-            sizes.append(math.prod(n + 1 for n in (*rest, longest * (1 + (longest > 1)))))
+            longest *= repeats if longest > 1 else 1
+            sizes.append(math.prod(length + 1 for length in (*rest, longest)))
         return max(sizes) * self.lattice.cell_sites
 
     def noise_gain(self, order: int) -> float:
         """By how much the sum multiplies an equal, independent error in each cluster's energy."""
-        weights = (sum(w for _, w in own) for own in self.weighted(order).values())
-        return math.hypot(*weights) / self.lattice.cell_sites
+        return math.hypot(*self._cluster_weights(order).values()) / self.lattice.cell_sites

@@ -1,72 +1,102 @@
-"""How far the last order is from the infinite lattice."""
+"""How far the last order of an expansion is from the infinite lattice.
 
-import itertools
+In a gapped phase, what an order still misses falls as A·exp(-rate·depth), with the depth of
+`nlce.reduction.depth`. The changes between the last orders give A and the rate. The constants
+below were fitted on the first half of the models of `benchmarks/truncation.py`.
+"""
+
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.optimize
 
 from nlce.arrays import Array, Reals
 
-_TAIL = (0.6, 12.0)
-# Changes that swing in sign mostly cancel.
-_SWINGING_TAIL = 3.0
+_STEPS = 3
+_SLOWEST_RATE = 0.15
 
 
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
+@dataclass(frozen=True)
+class Habit:
+    """How one kind of quantity converges in most models.
 
-
-def decay(series: Sequence[Array]) -> float:
-    """The factor by which the change between milestones shrinks, judged over the last two steps."""
-    changes = [_rms(after - before) for before, after in itertools.pairwise(series)][-3:]
-    if len(changes) < 2 or min(changes[:-1]) == 0:
-        return 0.5
-    return max(changes[-1] / changes[-2], (changes[-1] / changes[0]) ** (1 / (len(changes) - 1)))
-
-
-def truncation_error(series: Sequence[Array], zone: Sequence[Array]) -> Reals:
-    """The sum of the changes still to come, were they to go on shrinking as they have.
-
-    `series` holds a quantity at each milestone, and `zone` the same on the fixed grid. A change
-    that happens to vanish at one k is replaced by the typical one, or by the one before.
+    Two or three changes fix a rate only roughly. So the `usual_rate` counts as `trust` more
+    measurements of it, and none is believed beyond the `fastest_rate`. The error is `margin` times
+    the remainder that follows, and `lone_margin` times it where only one change is known. Once
+    the remainder is added, `tail_share` of its size and of that error stay uncertain.
     """
-    ratio = decay(zone)
-    tail = np.clip(1.5 * ratio / max(1 - ratio, 1e-9), *_TAIL)
-    change, typical = np.abs(series[-1] - series[-2]), _rms(zone[-1] - zone[-2])
-    if len(series) > 2:
-        change = np.maximum(change, np.clip(ratio, 0.1, 1) * np.abs(series[-2] - series[-3]))
-        typical = max(typical, np.clip(ratio, 0.1, 1) * _rms(zone[-2] - zone[-3]))
-    steps = np.sign(np.diff(series[-4:], axis=0))
-    swinging = (steps != steps[-1]).any(axis=0)
-    own = np.where(swinging, min(tail, _SWINGING_TAIL), tail)
-    result: Reals = np.maximum(own * change, min(tail, 1.0) * typical)
-    return result
+
+    usual_rate: float
+    trust: float
+    fastest_rate: float
+    margin: float
+    lone_margin: float
+    tail_share: float
 
 
-def extrapolate(sizes: Sequence[float], values: Sequence[Array]) -> Reals:
-    """The limit of a + b·size^-p through three points, with p free; NaN where they do not settle.
+BAND = Habit(0.55, trust=2.0, fastest_rate=4.0, margin=1.2, lone_margin=1.3, tail_share=0.7)
+WEIGHT = replace(BAND, margin=1.5, lone_margin=1.5)
+ENERGY = Habit(0.95, trust=0.7, fastest_rate=1.1, margin=2.1, lone_margin=4.0, tail_share=0.5)
+# With parity, the energy feels a distant site only through a pair of particles.
+PAIRED_ENERGY = replace(ENERGY, usual_rate=1.55, fastest_rate=1.75)
 
-    A critical point gives a small p, and the exponential convergence of a gapped phase a large one.
+
+def milestones(depths: Reals) -> list[int]:
+    """The indices of the last order and of up to three earlier ones, a full step apart, ascending.
+
+    A full step is over half the largest recent gain in depth. Orders that add only thin boxes, or
+    no further long bond, are thus passed over, and never mistaken for convergence.
     """
-    first, second = np.asarray(values[1] - values[0]), np.asarray(values[2] - values[1])
-    powers = np.geomspace(0.25, 200, 2000)
-    terms = (np.array(sizes)[:, None] / sizes[0]) ** -powers
-    ratios = (terms[2] - terms[1]) / (terms[1] - terms[0])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.where(np.abs(second) > 1e-13 * np.abs(values[2]), second / first, 0.0)
-        tail = np.interp(ratio, ratios[::-1], (terms[2] / (terms[1] - terms[2]))[::-1], 0, np.nan)
-        tail = np.where(ratio < 0, np.where(ratio > -1, ratio / (1 - ratio), np.nan), tail)
-    result: Reals = values[2] + np.where(ratio == 0, 0.0, second * tail)
+    found = [len(depths) - 1]
+    if np.isfinite(depths[-1]) and len(depths) > 1:
+        step = max(0.55 * np.diff(depths)[-max(4, len(depths) // 2) :].max(), 1e-6)
+        while len(found) <= _STEPS and (earlier := depths <= depths[found[-1]] - step).any():
+            found.append(int(np.flatnonzero(earlier)[-1]))
+    return found[::-1]
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def _decay_rate(changes: Reals, depths: Reals) -> float:
+    """The rate at which exp(-rate·depth) makes these two changes between three depths."""
+    first, second = np.diff(depths)
+    ratio = np.log(changes[1]) - np.log(changes[0])
+
+    def excess(rate: float) -> float:
+        return float(
+            np.log(np.expm1(-rate * second) / np.expm1(-rate * first)) - rate * first - ratio
+        )
+
+    slowest, fastest = 1e-3, 30.0
+    if excess(slowest) < 0 or excess(fastest) > 0:
+        return slowest if excess(slowest) < 0 else fastest
+    return float(scipy.optimize.brentq(excess, slowest, fastest))
+
+
+def truncation_error(
+    series: Sequence[Array], zone: Sequence[Array], depths: Reals, habit: Habit
+) -> Reals:
+    """The error of a quantity's last value, from its values at two milestones or more.
+
+    `series` holds the quantity at each milestone. For a function of k, `zone` holds the same on the
+    fixed grid; otherwise it is `series` again. The typical error in the zone is found first, and
+    then shared out by how much each k has moved. A change can vanish at one k by accident, so half
+    of the typical error is kept everywhere.
+    """
+    changes = np.maximum([rms(step) for step in np.diff(zone, axis=0)], 1e-100)
+    rates = [_decay_rate(changes[n : n + 2], depths[n : n + 3]) for n in range(len(changes) - 1)]
+    logarithms = np.log(np.clip(rates, _SLOWEST_RATE, habit.fastest_rate))
+    rate = np.exp(
+        (logarithms.sum() + habit.trust * np.log(habit.usual_rate)) / (len(rates) + habit.trust)
+    )
+    missed = np.exp(-rate * (depths - depths[-1]))
+    remainders = (changes / -np.diff(missed))[-2:]
+    # The last change can be small by accident too, so the one before it keeps half a say.
+    typical = max(remainders[-1], remainders[0] / 2)
+    moved = (np.diff(series, axis=0).T / changes).T
+    share = np.sqrt((1 + np.mean(moved[-2:] ** 2, axis=0)) / 2)
+    result: Reals = (habit.margin if rates else habit.lone_margin) * typical * share
     return result
-
-
-def zero_crossing(couplings: Reals, gaps: Reals) -> float | None:
-    """The coupling at which a gap first closes, going from the largest gap."""
-    known = np.isfinite(gaps)
-    order = np.argsort(couplings[known])
-    couplings, gaps = couplings[known][order], gaps[known][order]
-    crossings = np.flatnonzero((gaps[:-1] > 0) != (gaps[1:] > 0))
-    if not len(crossings):
-        return None
-    at = crossings[np.argmin(np.abs(crossings + 0.5 - np.argmax(gaps)))]
-    return float(couplings[at] + np.diff(couplings)[at] * gaps[at] / (gaps[at] - gaps[at + 1]))

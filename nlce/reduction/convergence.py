@@ -1,0 +1,144 @@
+"""What the last few orders of an expansion say about its limit: tails and truncation errors."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from nlce.arrays import Array, Reals
+from nlce.geometry.cluster import Cells
+from nlce.reduction import truncation
+from nlce.reduction.effective import EffectiveHamiltonian
+from nlce.reduction.expansion import Expansion, Sum
+from nlce.reduction.extrapolation import band_tail, energy_tail, geometric_tail, power_tail
+
+# Differences below this part of a quantity's size are rounding.
+_ROUNDING = 1e-12
+# A band's error grows by this many times the weight that its levels have in other states.
+_IMPURITY_FACTOR = 6.0
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The `tail` that further orders would add to a quantity, and the errors without and with it.
+
+    Each is NaN where it cannot be estimated.
+    """
+
+    truncation: Array
+    tail: Array
+    tail_error: Array
+
+
+class Convergence:
+    """The milestones of an expansion, summed from one effective Hamiltonian for each cluster.
+
+    `sums` is empty if a cluster is missing. `purity` is the least one-particle weight of a level
+    in the largest clusters: the more a band is mixed with other states, the less regular it is.
+    """
+
+    def __init__(
+        self, expansion: Expansion, solved: Mapping[Cells, EffectiveHamiltonian], purity: float = 1
+    ) -> None:
+        self._expansion, self._solved = expansion, solved
+        self._irregularity = 1 + _IMPURITY_FACTOR * max(0, 1 - purity)
+        indices = truncation.milestones(expansion.depths)
+        self._orders = [expansion.orders[index] for index in indices]
+        self._depths = expansion.depths[indices]
+        self._grid = expansion.lattice.zone_grid()
+        self.raw_sums = self._summed(self._orders)
+        self.sums = list(map(expansion.with_all_bonds, self.raw_sums, self._orders))
+
+    def _summed(self, orders: list[int]) -> list[Sum]:
+        sums = [total for order in orders if (total := self._expansion.total(self._solved, order))]
+        return sums if len(sums) == len(orders) else []
+
+    @cached_property
+    def zone(self) -> list[Reals]:
+        """ω on the fixed grid, at each milestone."""
+        return [total.omega(self._grid) for total in self.sums]
+
+    @cached_property
+    def _like_boxes(self) -> list[Sum]:
+        return self._summed(self._expansion.like_orders)
+
+    def _power_tail(self, value: Callable[[Sum], Array]) -> Reals:
+        sizes = np.array(self._expansion.like_orders) ** (1 / self._expansion.lattice.dimension)
+        return power_tail([value(total) for total in self._like_boxes], sizes)
+
+    @cached_property
+    def is_critical(self) -> bool:
+        """Whether the correlation length outgrows the clusters, so that a power law holds.
+
+        At a critical point the gap is all due to the clusters' size. So the test is whether a power
+        law would take half of the gap away.
+        """
+        if not (self._like_boxes and self.sums[-1].excited):
+            return False
+        return bool(self._power_tail(_gap) < -abs(self.sums[-1].gap) / 2)
+
+    def energy(self) -> Outlook:
+        series = [np.array(total.energy) for total in self.sums]
+        habit = truncation.PAIRED_ENERGY if self._expansion.keeps_parity else truncation.ENERGY
+        return self._outlook(series, series, habit, energy_tail(series, self._depths))
+
+    def omega(self, k_over_pi: Reals) -> Outlook:
+        return self._band(lambda total: total.omega(k_over_pi), k_over_pi, slice(None))
+
+    def gap(self) -> Outlook:
+        """The gap is followed at the momentum where the last order has it."""
+        return self._band(_gap, self.sums[-1].gap_momentum, (0, 0))
+
+    def _band(
+        self, value: Callable[[Sum], Array], k_over_pi: Reals, which: slice | tuple[int, int]
+    ) -> Outlook:
+        series = [total.omega(k_over_pi)[which] for total in self.sums]
+        squares = [total.omega_squared(k_over_pi)[which] for total in self.sums[-2:]]
+        tail = band_tail(series, squares, self._depths)
+        if self.is_critical:  # the power law holds for the soft modes, which lose half of ω
+            power = self._power_tail(value)
+            tail = np.where(power < -np.abs(series[-1]) / 2, power, tail)
+        # Where the second estimate of ω² is negative, ω may as well vanish.
+        least = np.abs(series[-1]) * ((squares[-1] < 0) & np.isnan(tail))
+        outlook = self._outlook(series, self.zone, truncation.BAND, tail, self._irregularity, least)
+        # A tail is known better where ω alone, summed as a geometric series, gives the same.
+        disagreement = np.abs(tail - geometric_tail(series, self._depths))
+        error = np.fmin(outlook.tail_error, 2 * disagreement + 0.4 * outlook.truncation)
+        return replace(outlook, tail_error=np.where(outlook.tail != 0, error, outlook.tail_error))
+
+    def spectral_weight(self, k_over_pi: Reals) -> Outlook:
+        series, zone = (
+            [total.spectral_weight(k) for total in self.raw_sums] for k in (k_over_pi, self._grid)
+        )
+        no_tail = np.nan * series[-1]
+        return self._outlook(series, zone, truncation.WEIGHT, no_tail, self._irregularity)
+
+    def _outlook(
+        self,
+        series: list[Array],
+        zone: list[Array],
+        habit: truncation.Habit,
+        tail: Array,
+        factor: float = 1.0,
+        least_error: Array | float = 0.0,
+    ) -> Outlook:
+        unknown = np.full(np.shape(series[-1]), np.nan)
+        rounding = np.full(unknown.shape, _ROUNDING * np.abs(zone[-1]).max())
+        if self._expansion.is_complete:
+            return Outlook(rounding, 0 * rounding, rounding)
+        if len(series) < 2:
+            return Outlook(unknown, unknown, unknown)
+        error = factor * truncation.truncation_error(series, zone, self._depths, habit) + rounding
+        if np.abs(zone[-1] - zone[-2]).max() < rounding.max():
+            return Outlook(error, 0 * rounding, error)
+        if self._orders[-2] < self._expansion.bonded_sites:
+            tail = unknown
+        error = np.maximum(error, least_error)
+        return Outlook(
+            np.fmax(error, 1.5 * np.abs(tail)), tail, habit.tail_share * (np.abs(tail) + error)
+        )
+
+
+def _gap(total: Sum) -> Array:
+    return np.array(total.gap)

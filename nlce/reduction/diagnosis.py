@@ -1,0 +1,93 @@
+"""The warnings of an expansion, by code. Each names its cause and what to change."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from nlce.reduction.convergence import Convergence
+from nlce.reduction.expansion import Expansion, Sum
+from nlce.reduction.truncation import rms
+from nlce.subspace import LEAST_PURITY
+
+# The least ratio of the overlap's singular values at which H_eff keeps its precision.
+LEAST_CONDITIONING = 0.02
+# A ground energy or an excitation is grossly off beyond these parts of its true magnitude.
+GROSS_ENERGY = 0.01
+GROSS_EXCITATION = 0.05
+_BETTER_CIRCUITS = "deepen the circuits, or let solver.tolerance do it"
+
+
+def isolation_warning(purities: Mapping[str, float | None]) -> dict[str, str]:
+    """Warn if a level is not mostly one particle. `purities` holds each cluster's, by name."""
+    least, name = min(((p, n) for n, p in purities.items() if p is not None), default=(1.0, ""))
+    if least >= LEAST_PURITY:
+        return {}
+    return {
+        "band-not-isolated": (
+            f"the band meets other states: on cluster {name} a level is only {least:.0%} "
+            "one-particle. Weaker couplings or a stronger field part them; [tangent] needs no band"
+        )
+    }
+
+
+def circuit_warning(trained: Sum, refined: Sum, expansion: Expansion) -> dict[str, str]:
+    """Warn if refining the circuits' states changes the last order grossly."""
+    findings = []
+    if (shift := abs(trained.energy - refined.energy)) > GROSS_ENERGY * abs(refined.energy):
+        findings.append(f"the energy per site by about {shift:.2g}")
+    if trained.excited:
+        ours, better = (total.omega(expansion.lattice.zone_grid()) for total in (trained, refined))
+        if (shift := np.abs(ours - better).max()) > GROSS_EXCITATION * np.abs(better).max():
+            findings.append(f"omega by about {shift:.2g}")
+    if not findings:
+        return {}
+    return {"inaccurate-circuit": f"the circuits miss {' and '.join(findings)}; {_BETTER_CIRCUITS}"}
+
+
+def band_warnings(
+    expansion: Expansion, orders: Convergence, reported: Sum, refined: Sum
+) -> dict[str, str]:
+    """The warnings about ω. The `refined` last order tells the model's faults from the solver's."""
+    found, rounding = {}, 1e-11 * np.abs(refined.hopping.amplitudes).max()
+    if reported.gap < -rounding:
+        cause = "the polarised state is not the ground state; raise the field, or use [tangent]"
+        if refined.gap >= -rounding:
+            cause = f"the circuits or the shots are to blame; {_BETTER_CIRCUITS}, or add shots"
+        found["negative-gap"] = f"the gap is negative ({reported.gap:.3g}): {cause}"
+    if expansion.is_complete:
+        return found
+    if len(orders.sums) > 1 and _is_gap_closing(expansion, orders):
+        found["beyond-polarised-phase"] = (
+            "the gap closes with growing clusters: the coupling is near or beyond the end of the "
+            "polarised phase. Weaken it or raise the field; [tangent] reaches the ordered phase"
+        )
+    if (worst := min(part.conditioning for _, _, part in reported.parts)) < LEAST_CONDITIONING:
+        found["ill-conditioned-overlap"] = (
+            f"the overlap with the bare particles is nearly singular ({worst:.1e}), so omega has "
+            "lost precision; weaken the couplings or raise the field"
+        )
+    if len(orders.sums) > 2:
+        earlier, last = (b - a for a, b in itertools.pairwise(orders.zone[-3:]))
+        change = np.abs(last).max() / np.abs(orders.zone[-1]).max()
+        if change > 0.1 or (change > 0.01 and rms(last) > rms(earlier)):
+            found["orders-not-settled"] = (
+                f"the orders do not settle: the last step moved omega by {np.abs(last).max():.2g}; "
+                "raise expansion.max_sites, or weaken the couplings"
+            )
+    return found
+
+
+def _is_gap_closing(expansion: Expansion, orders: Convergence) -> bool:
+    top = orders.sums[-1]
+    limit = top.gap + orders.gap().tail
+    is_square_negative = top.omega_squared(top.gap_momentum).min() < 0
+    # In an ordered phase, a cluster's lowest level all but meets its ground state.
+    weakest_field = min(map(expansion.model.field, range(expansion.lattice.cell_sites)))
+    lowest_level = min(np.linalg.eigvalsh(part.matrix)[0] for _, _, part in top.parts)
+    return bool(
+        top.gap < 0
+        or limit < top.gap / 4
+        or (is_square_negative and not limit > top.gap / 2)
+        or lowest_level < 0.02 * weakest_field
+    )

@@ -1,0 +1,67 @@
+"""The error that imperfect circuits leave in an expansion, from their refined subspaces."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from nlce.geometry.cluster import Cells
+from nlce.reduction.effective import EffectiveHamiltonian
+from nlce.reduction.embedding import band_amplitudes
+from nlce.reduction.expansion import Expansion, Sum
+from nlce.subspace import Solution
+
+
+class SolverErrors(NamedTuple):
+    """Errors in the energy per site, in ω and in the spectral weight, each at its worst k.
+
+    That of the weight is NaN if a refined subspace has no transition amplitudes.
+    """
+
+    energy: float
+    omega: float
+    weight: float
+
+
+def solver_errors(
+    expansion: Expansion, solutions: Mapping[Cells, Solution]
+) -> tuple[SolverErrors, dict[Cells, SolverErrors]]:
+    """The errors of the last order, and each cluster's part in them.
+
+    They follow from the change that the refined subspaces make. A tenth of each cluster's part is
+    added, because errors that cancel between clusters are known no better than that.
+    """
+    solved = {c: expansion.effective(c, solutions[c].subspace) for c in expansion.weighted()}
+    changes = {
+        cells: _difference(solved[cells], expansion.effective(cells, refined))
+        for cells in solved
+        if not solutions[cells].is_exact and (refined := solutions[cells].refined)
+    }
+    if not changes:
+        return SolverErrors(0.0, 0.0, 0.0), {}
+    grid, total = expansion.lattice.zone_grid(), expansion.part(solved)
+    if total.excited:
+        bands = np.linalg.eigh(total.hopping.bloch(grid))[1]
+        amplitudes = band_amplitudes(bands, total.transitions, grid)
+
+    def size(change: Sum) -> SolverErrors:
+        if not change.excited:
+            return SolverErrors(abs(change.energy), 0.0, 0.0)
+        weight = np.nan
+        if change.has_weights:
+            refined = amplitudes - band_amplitudes(bands, change.transitions, grid)
+            weight = np.abs(np.abs(amplitudes) ** 2 - np.abs(refined) ** 2).max()
+        return SolverErrors(abs(change.energy), np.abs(change.omega(grid)).max(), weight)
+
+    parts = {cells: size(expansion.part({cells: change})) for cells, change in changes.items()}
+    errors = np.array(size(expansion.part(changes))) + np.sum(list(parts.values()), axis=0) / 10
+    return SolverErrors(*errors.tolist()), parts
+
+
+def _difference(one: EffectiveHamiltonian, other: EffectiveHamiltonian) -> EffectiveHamiltonian:
+    amplitudes = None
+    if one.amplitudes is not None and other.amplitudes is not None:
+        amplitudes = one.amplitudes - other.amplitudes
+    return EffectiveHamiltonian(
+        one.ground_energy - other.ground_energy, one.matrix - other.matrix, 1.0, amplitudes
+    )
