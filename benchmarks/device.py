@@ -43,8 +43,8 @@ def shot_noise(folder: str) -> list[Figure]:
     more = dispersion(folder, device={"backend": "aer", "shots": 16 * SHOTS})[1]
     covered = 100 * float(np.mean(np.abs(deviations) <= 2 * np.array(errors)))
     return [
-        (f"aer, {SHOTS:,} shots: statistical error", rms(errors), (0, 0.15)),
-        (f"  deviation from noiseless, {SEEDS} seeds", rms(deviations), None),
+        (f"aer, {SHOTS:,} shots: statistical error", rms(errors), None),
+        (f"  deviation from noiseless, {SEEDS} seeds", rms(deviations), (0, 0.15)),
         ("  within two standard deviations, %", covered, (90, 99)),
         ("  error falls with 16 times the shots by", rms(errors[0]) / rms(more), (3.4, 4.6)),
     ]

@@ -109,8 +109,8 @@ def test_the_chains_spectral_weight(solver):
     result = expand("chain", 10, RING, solver, J=0.5)
     truth = 0.75**0.25 / np.sqrt(1.25 - np.cos(np.pi * RING))
     assert_allclose(result["spectral_weight"][0, :, 0], truth, atol=1e-3, rtol=0)
-    truncation = result["spectral_weight_error"].sel(error="truncation")
-    assert abs(result["spectral_weight"][0, :, 0] - truth).max() < 2 * truncation.max() < 1e-2
+    errors = result["spectral_weight_error"].sum("error")
+    assert abs(result["spectral_weight"][0, :, 0] - truth).max() < errors.max() < 1e-2
 
 
 def test_a_doubled_cell_folds_the_band_and_keeps_its_weight():
@@ -149,13 +149,13 @@ def test_shallow_circuits_own_up_to_their_error_in_the_weight(lattice, hl):
     result = expand(lattice, 6, solver={"method": ["vqe", "ed"], "layers": 2}, J=0.25, hl=hl)
     miss = abs(result["spectral_weight"].diff("point")).max()
     claimed = result["spectral_weight_error"].sel(error="solver").max(["k", "band"])
-    assert miss / 2 < claimed[0] < 2 * miss
+    assert miss <= claimed[0] < 2 * miss
     assert claimed[1] == 0
 
 
 def check_coverage(errors, estimates):
-    assert np.mean(estimates >= errors) >= 0.9
-    assert np.median(estimates) <= 10 * np.median(errors)
+    assert np.mean(estimates >= errors) >= 0.95
+    assert np.median(estimates) <= 5 * np.median(errors)
 
 
 @pytest.mark.parametrize("max_sites", [6, 9, 16])

@@ -57,7 +57,7 @@ def parents():
 def test_vqe_at_the_papers_depth(model, max_sites, layers, bound):
     result = beside_exact(model, max_sites, layers=layers)
     assert result["miss"] < bound
-    assert result["miss"] / 3 <= result["claimed"] <= 10 * result["miss"]
+    assert result["miss"] <= result["claimed"] <= 10 * result["miss"]
 
 
 @pytest.mark.parametrize("cost", ["trace", "variance", "trace-1qp", "variance-1qp"])
@@ -65,26 +65,26 @@ def test_every_cost_with_parity(cost):
     result = beside_exact(SQUARE, 6, cost=cost, layers="N")
     assert result["miss"] < 3e-3
     assert result["energy_miss"] < 1e-5
-    assert result["claimed"] >= result["miss"] / 3
+    assert result["claimed"] >= result["miss"]
 
 
 @pytest.mark.parametrize("cost", ["trace", "variance", "variance-1qp"])
 def test_every_cost_without_parity(cost):
     result = beside_exact(CHAIN_WITH_HL, 4, cost=cost, layers="2N")
     assert result["miss"] < 1e-2
-    assert result["claimed"] >= result["miss"] / 3
+    assert result["claimed"] >= result["miss"]
 
 
 def test_the_energy_cost_gives_no_dispersion():
     result = beside_exact(SQUARE, 6, cost="energy")
     assert result["energy_miss"] < 1e-4
-    assert result["energy_error"].sel(error="solver") >= result["energy_miss"] / 3
+    assert result["energy_error"].sel(error="solver") >= result["energy_miss"]
     assert result["omega"].isnull().all()
 
 
 def test_shallow_circuits_own_up_to_their_error():
     result = beside_exact(SQUARE, 6, method=["vqe", "adiabatic"], layers=[1, 2, 8])
-    assert (result["claimed"] >= result["miss"] / 3).all()
+    assert (result["claimed"] >= result["miss"]).all()
     assert result["layers"].values.tolist() == [1, 2, 8] * 2
 
 
@@ -99,7 +99,7 @@ def test_exact_up_to_leaves_no_circuit():
 def test_a_tolerance_is_reached(model, max_sites):
     result = beside_exact(model, max_sites, tolerance=1e-3)
     assert result["miss"] < 1e-3
-    assert result["miss"] / 3 <= result["claimed"] <= 1e-3
+    assert result["miss"] <= result["claimed"] <= 1e-3
     assert "tolerance-not-reached" not in result["warnings"].item()
 
 
@@ -108,7 +108,7 @@ def test_deepening_does_not_drift_silently_to_the_lowest_levels():
     result = beside_exact(model, 5, tolerance=1e-3)
     warning = json.loads(result["warnings"].item()).get("tolerance-not-reached", "")
     assert result["miss"] < 1e-3 or "the band meets other states" in warning
-    assert result["claimed"] >= result["miss"] / 3
+    assert result["claimed"] >= result["miss"]
 
 
 def test_a_tighter_tolerance_continues_from_the_stored_circuit():
@@ -195,4 +195,4 @@ def test_qca_on_the_square_lattice():
     result = beside_exact({"lattice": "square", "J": 0.2}, 9, ansatz="qca")
     assert result["energy_miss"] < 1e-5
     assert result["miss"] < 1e-2
-    assert result["claimed"] >= result["miss"] / 3
+    assert result["claimed"] >= result["miss"]
