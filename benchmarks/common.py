@@ -38,6 +38,18 @@ def fresh(**tables):
         )
 
 
+def reduced(store, **tables):
+    """A campaign's dataset by plain calls on one core, without the time that figures take."""
+    from flows.engine.inline import InlineExecutor
+    from flows.reduction import reduced_dataset
+    from flows.run import Run
+
+    run = Run(tables, store=f"{store}/store", out=f"{store}/out", inline=True)
+    run.schedule.run(InlineExecutor(run.store, 1), run.observe)
+    run.raise_for_failures()
+    return reduced_dataset(run.study, run.ledger)
+
+
 def table(header, rows):
     """Print Markdown, a row as soon as it is measured."""
     print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")

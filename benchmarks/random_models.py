@@ -116,6 +116,7 @@ def _heaviest(matrix, start, steps=60):
         image = matrix @ block
         projected[:used, used - width : used] = (basis[:used] @ image.conj()).conj()
         image = image - basis[:used].T @ projected[:used, used - width : used]
+        image -= basis[:used].T @ (basis[:used] @ image.conj()).conj()  # what rounding left
         block, triangle = np.linalg.qr(image)
         if np.abs(triangle.diagonal()).min() < 1e-6:  # free fermions end the iteration early
             break
