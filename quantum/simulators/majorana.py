@@ -1,6 +1,7 @@
-"""Circuits on an open Ising chain as plane rotations of 2N Majorana operators.
+"""A simulator for circuits on an open Ising chain, whose effort is polynomial in the length N.
 
-The cost is polynomial in N. The conventions are those of `nlce.fermions`.
+On such a chain every gate is a plane rotation of 2N Majorana operators, so a circuit is one
+orthogonal 2N×2N matrix. The conventions are those of `nlce.fermions`.
 """
 
 import numpy as np
@@ -13,7 +14,10 @@ from quantum.circuit import Circuit
 
 
 class MajoranaSimulator:
-    """The ground state U|0…0⟩ of one chain. All other costs are multiples of its own."""
+    """Simulates the state U|0…0⟩ of one chain.
+
+    The costs of the excited states are multiples of this state's, so they need no simulation.
+    """
 
     def __init__(self, circuit: Circuit, hamiltonian: Hamiltonian) -> None:
         self._circuit = circuit
@@ -21,6 +25,7 @@ class MajoranaSimulator:
         self._coupling = fermions.coupling_matrix(hamiltonian)
 
     def rotation(self, angles: Reals) -> Reals:
+        """The orthogonal matrix by which the circuit mixes the Majorana operators."""
         return self._run(angles)[0]
 
     def _run(self, angles: Reals) -> tuple[Reals, Reals]:
@@ -35,14 +40,16 @@ class MajoranaSimulator:
     def cost(self, angles: Reals, *, variance: bool) -> tuple[float, Reals]:
         """The energy or the variance, with its gradient."""
         rotation, generators = self._run(angles)
-        own = rotation.T @ self._coupling @ rotation
+        # H and the vacuum, as antisymmetric matrices of the operators at the circuit's input.
+        coupling = rotation.T @ self._coupling @ rotation
         vacuum = np.kron(np.eye(self._circuit.sites), [[0.0, 1.0], [-1.0, 0.0]])
         if variance:
-            pairing = (own + vacuum @ own @ vacuum) / 2
+            pairing = (coupling + vacuum @ coupling @ vacuum) / 2
             value, derivative = np.sum(pairing**2), 2 * pairing
         else:
-            value, derivative = -np.sum(vacuum * own) / 2, -vacuum / 2
-        torque = own @ derivative - derivative @ own
+            value, derivative = -np.sum(vacuum * coupling) / 2, -vacuum / 2
+        # torque[a, b] is the slope of the cost under a small rotation in the plane of a and b.
+        torque = coupling @ derivative - derivative @ coupling
         slopes = np.sum((generators[:, 0] @ torque) * generators[:, 1], axis=1)
         return float(value), self._circuit.per_angle(-4 * slopes)
 
