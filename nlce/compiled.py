@@ -1,9 +1,11 @@
-"""Cached Numba kernels, and an explicit eight-lane vector of doubles to write them with.
+"""The tools for writing compiled loops: cached Numba kernels, and a vector of eight doubles.
 
-LLVM does not vectorise butterflies and gathers by itself. It does lower an explicit vector type
-to whatever the processor has: one AVX-512 register, two of AVX2 or four of NEON.
+The eight places of a vector are its lanes. LLVM does not by itself vectorise loops that pair up
+distant amplitudes. It does translate an explicit vector type into whatever the processor has: one
+AVX-512 register, two of AVX2 or four of NEON.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -36,15 +38,24 @@ def kernel(function: _F) -> _F:
 
 def inlined(function: _F) -> _F:
     """Compile a helper into the kernels that call it."""
-    return cast(_F, numba.njit(forceinline=True, error_model="numpy")(function))
+    # Python never calls a helper, so the wrappers for that would only add to the compile time.
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_F, numba.njit(forceinline=True, error_model="numpy", **options)(function))
+
+
+def aligned_empty(*shape: int) -> Reals:
+    """An unfilled array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    raw = np.empty(size + LANES)
+    start = -raw.ctypes.data % 64 // 8
+    return raw[start : start + size].reshape(shape)
 
 
 def aligned(*shape: int) -> Reals:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    raw = np.zeros(size + LANES)
-    start = -raw.ctypes.data % 64 // 8
-    return raw[start : start + size].reshape(shape)
+    """Zeros that start on a cache line."""
+    zeros = aligned_empty(*shape)
+    zeros.fill(0.0)
+    return zeros
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -79,7 +90,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 @_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """The inverse of `load`."""
+    """Write eight doubles into a contiguous array, from a flat index on, unchecked."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
@@ -103,29 +114,47 @@ def _flipped(builder: Any, vector: Any, mask: int) -> Any:
     return builder.shuffle_vector(vector, vector, _INDICES([i ^ mask for i in range(LANES)]))
 
 
-def _lane_flip(mask: int) -> Callable[..., Any]:
-    """The permutation that moves lane i to lane i XOR mask."""
+@_intrinsic
+def shuffled(_: Any, value: Any, mask: Any) -> Any:
+    """The vector with lane i moved to lane i XOR mask."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # A processor's shuffle needs its pattern at compile time, so each mask has a branch.
+        # Where the mask is a constant, LLVM keeps that branch alone.
+        start, end = builder.block, builder.append_basic_block()
+        switch = builder.switch(args[1], end)
+        builder.position_at_end(end)
+        result = builder.phi(_VECTOR)
+        result.add_incoming(args[0], start)
+        for case in range(1, LANES):
+            branch = builder.append_basic_block()
+            switch.add_case(case, branch)
+            with builder.goto_block(branch):
+                result.add_incoming(_flipped(builder, args[0], case), branch)
+                builder.branch(end)
+        return result
+
+    return _lanes(_lanes, types.intp), build
+
+
+def _picker(lanes: list[int]) -> Callable[..., Any]:
+    """A function of two vectors that picks these lanes from the sixteen that they hold."""
 
     @_intrinsic
-    def flip(_: Any, value: Any) -> Any:
-        return _lanes(_lanes), lambda context, builder, _, args: _flipped(builder, args[0], mask)
+    def pick(_: Any, first: Any, second: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.shuffle_vector(*args, _INDICES(lanes))
 
-    return flip
+        return _lanes(_lanes, _lanes), build
+
+    return pick
 
 
-_flip1, _flip2, _flip4, _flip7 = map(_lane_flip, (1, 2, 4, 7))
-
-
-@inlined
-def shuffled(value: Lanes, mask: int) -> Lanes:
-    """Lane i moved to lane i XOR mask."""
-    if mask == 7:
-        return _flip7(value)
-    if mask & 1:
-        value = _flip1(value)
-    if mask & 2:
-        value = _flip2(value)
-    return _flip4(value) if mask & 4 else value
+# These part eight complex numbers into real and imaginary parts, and join them again.
+even_lanes = _picker([0, 2, 4, 6, 8, 10, 12, 14])
+odd_lanes = _picker([1, 3, 5, 7, 9, 11, 13, 15])
+low_lanes_zipped = _picker([0, 8, 1, 9, 2, 10, 3, 11])
+high_lanes_zipped = _picker([4, 12, 5, 13, 6, 14, 7, 15])
 
 
 @_intrinsic
@@ -152,7 +181,19 @@ def sign_of(_: Any, bits: Any) -> Any:
     return types.float64(types.int64), build
 
 
+@_intrinsic
+def parity_of(_: Any, bits: Any) -> Any:
+    """1 if an odd number of bits is set, and otherwise 0."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.and_(builder.ctpop(args[0]), ir.IntType(64)(1))
+
+    return types.int64(types.int64), build
+
+
 def _define(operation: Callable[..., Any], instruction: str) -> None:
+    """Let a Python operator act lane by lane. A product and a sum may fuse into one instruction."""
+
     @_intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:

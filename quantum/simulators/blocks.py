@@ -1,51 +1,75 @@
-"""Eight complex amplitudes at a time. A packed state holds 8 real parts, then 8 imaginary ones."""
+"""The layout in which the compiled loops keep a state, and complex arithmetic in that layout.
+
+A block is eight consecutive amplitudes, held as one vector of real parts and one of imaginary
+parts. A packed state is a real array of such blocks. With the parts apart, the processor multiplies
+complex numbers without moving anything between the lanes of a vector.
+"""
 
 from nlce.arrays import Array, Reals
 from nlce.compiled import (
     LANE_SIGNS,
     LANES,
     Lanes,
+    even_lanes,
+    high_lanes_zipped,
     inlined,
     kernel,
     load,
+    low_lanes_zipped,
+    odd_lanes,
     shuffled,
     sign_of,
     splat,
     store,
+    total,
 )
 
 Block = tuple[Lanes, Lanes]
+# The number of doubles in a block.
+BLOCK = 2 * LANES
 
 
 @kernel
 def pack(values: Array, packed: Reals) -> None:
+    """Copy a contiguous complex state into the packed layout. The two may share their memory."""
     for block in range(len(values) // LANES):
-        for lane in range(LANES):
-            value = values[LANES * block + lane]
-            packed[16 * block + lane], packed[16 * block + LANES + lane] = value.real, value.imag
+        low, high = load(values, LANES * block), load(values, LANES * block + LANES // 2)
+        put(packed, block, (even_lanes(low, high), odd_lanes(low, high)))
 
 
 @kernel
-def unpack(packed: Reals, values: Array) -> None:
+def unpack(packed: Reals, values: Array, factor: complex) -> None:
+    """Copy `factor` times a packed state into a contiguous complex one, or onto itself."""
     for block in range(len(values) // LANES):
-        for lane in range(LANES):
-            at = 16 * block + lane
-            values[LANES * block + lane] = complex(packed[at], packed[at + LANES])
+        real, imaginary = times(get(packed, block), (splat(factor.real), splat(factor.imag)))
+        store(values, LANES * block, low_lanes_zipped(real, imaginary))
+        store(values, LANES * block + LANES // 2, high_lanes_zipped(real, imaginary))
+
+
+@kernel
+def overlap(bra: Array, ket: Array) -> complex:
+    """⟨bra|ket⟩ of contiguous complex states, summed in an order that no thread count changes."""
+    straight = crossed = splat(0.0)
+    for at in range(0, len(bra), LANES // 2):
+        a, b = load(bra, at), load(ket, at)
+        straight, crossed = straight + a * b, crossed + a * shuffled(b, 1)
+    return complex(total(straight), total(crossed * load(LANE_SIGNS, LANES)))
 
 
 @inlined
 def get(packed: Reals, block: int) -> Block:
-    return load(packed, 16 * block), load(packed, 16 * block + LANES)
+    return load(packed, BLOCK * block), load(packed, BLOCK * block + LANES)
 
 
 @inlined
 def put(packed: Reals, block: int, value: Block) -> None:
-    store(packed, 16 * block, value[0])
-    store(packed, 16 * block + LANES, value[1])
+    store(packed, BLOCK * block, value[0])
+    store(packed, BLOCK * block + LANES, value[1])
 
 
 @inlined
 def flipped(a: Block, mask: int) -> Block:
+    """The block with those of the three lowest qubits flipped that are in the mask."""
     return shuffled(a[0], mask), shuffled(a[1], mask)
 
 
@@ -62,16 +86,11 @@ def times(a: Block, b: Block) -> Block:
 
 @inlined
 def times_conjugate(a: Block, b: Block) -> Block:
+    """a·conj(b)."""
     return a[0] * b[0] + a[1] * b[1], a[1] * b[0] - a[0] * b[1]
 
 
 @inlined
-def turned(a: Block, image: Block, cos: Lanes, sin: Lanes) -> Block:
-    """cos·a + i·sin·image."""
-    return cos * a[0] - sin * image[1], cos * a[1] + sin * image[0]
-
-
-@inlined
-def slope(running: Lanes, cotangent: Block, image: Block) -> Lanes:
-    """running + Re(conj(cotangent)·i·image)."""
-    return running + cotangent[1] * image[0] - cotangent[0] * image[1]
+def phase_slope(cotangent: Block, state: Block) -> Lanes:
+    """Re(conj(cotangent)·i·state), the change of their overlap as each amplitude's phase turns."""
+    return cotangent[1] * state[0] - cotangent[0] * state[1]

@@ -1,4 +1,4 @@
-"""The basis in which a simulator keeps its states."""
+"""The frame is the basis in which a simulator keeps its states; this module converts to it."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -6,31 +6,45 @@ from typing import NamedTuple
 import numpy as np
 
 from nlce.arrays import Array, Integers
-from nlce.compiled import LANES, kernel
+from nlce.compiled import LANES, aligned_empty, kernel
 from nlce.geometry.isometry import Permutation
 from nlce.pauli import Pauli, permuted_states
 from nlce.subspace import inner
 
 
 class States(NamedTuple):
-    """State vectors in rows. In a halved frame, `odd` says which have odd parity."""
+    """Several state vectors of one frame, one in each row of `values`.
+
+    In a halved frame, `odd` is 1 for each state of odd parity. Otherwise it is all zeros.
+    """
 
     values: Array
     odd: Integers
 
     def like(self, values: Array) -> "States":
+        """States of the same parities with other amplitudes."""
         return States(values, self.odd)
+
+    def empty_like(self) -> "States":
+        """Room for as many states of the same parities, aligned for the compiled loops."""
+        count, size = self.values.shape
+        return self.like(aligned_empty(count, 2 * size).view(complex))
 
     def rows(self, which: Array | slice) -> "States":
         return States(self.values[which], self.odd[which])
 
     def overlaps(self, kets: "States") -> Array:
+        """The matrix ⟨self[a]|kets[b]⟩. States of different parity are orthogonal."""
         result: Array = inner(self.values, kets.values) * (self.odd[:, None] == kets.odd)
         return result
 
 
 class Masks(NamedTuple):
-    """⟨x|P|x ^ flips⟩ = phase·(-1)^popcount(x & signs), and its negative on odd states if `odd`."""
+    """The way in which a Pauli word P acts on the basis states x of a frame.
+
+    ⟨x|P|x ^ flips⟩ = phase·(-1)^popcount(x & signs). If `odd`, states of odd parity get a further
+    minus sign.
+    """
 
     flips: int
     signs: int
@@ -40,7 +54,13 @@ class Masks(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
-    """The Z or the X basis. A `halved` one drops the last site, which parity determines."""
+    """The basis of a simulation: the product states of Z, or with `x_basis`, those of X.
+
+    A state of definite parity ΠZ needs only half of its amplitudes, and a `halved` frame keeps just
+    those. In the Z basis, the parity and the other sites determine the last site. In the X basis,
+    ΠZ flips every site, so the amplitudes with the last site flipped repeat the others in reverse
+    order, times the parity.
+    """
 
     sites: int
     x_basis: bool = False
@@ -51,14 +71,17 @@ class Frame:
 
     @property
     def size(self) -> int:
-        """Amplitudes per state: at least one vector register's worth."""
+        """The number of amplitudes in a state. Small states are padded with zeros to one block."""
         return max(LANES, 1 << (self.sites - self.halved))
 
     def masks(self, word: Pauli) -> Masks:
         flips, signs, phase, odd = word.flips, word.signs, word.phase, False
         if self.x_basis:
+            # A Hadamard gate swaps X with Z, and negates Y.
             flips, signs, phase = signs, flips, phase * (-1) ** word.letters.count("Y")
         if self.halved:
+            # Z on the last site is the parity times Z on all the others. X there needs no bit: in
+            # the Z basis the other flips imply it, and in the X basis it is +1 on the kept half.
             last, rest = self.size, self.size - 1
             odd = bool((flips if self.x_basis else signs) & last)
             flips = (flips ^ rest if odd and self.x_basis else flips) & rest
@@ -74,7 +97,7 @@ class Frame:
         return result
 
     def encode(self, full: Array) -> States:
-        """Full vectors in the Z basis, each of definite parity if the frame is halved."""
+        """The frame's form of full vectors in the Z basis. If halved, each must have a parity."""
         states = States(np.zeros((len(full), self.size), complex), np.zeros(len(full), int))
         for row, vector in enumerate(full):
             if self.halved:
@@ -86,6 +109,7 @@ class Frame:
         return states
 
     def decode(self, states: States) -> Array:
+        """The states as full vectors in the Z basis."""
         full = np.zeros((len(states.odd), 1 << self.sites), complex)
         for vector, values, odd in zip(full, *states, strict=True):
             kept = self._kept(odd)
@@ -108,6 +132,7 @@ class Frame:
             sources = permuted_states(np.argsort(permutation).tolist())[self._kept(odd)]
             signs = None
             if self.halved and self.x_basis:
+                # A source in the half that is not kept is read from its mirror image.
                 mirrored = sources >= self.size
                 sources = np.where(mirrored, ~sources, sources)
                 signs = (1 - 2 * mirrored).astype(np.int8) if odd else None

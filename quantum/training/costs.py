@@ -1,11 +1,11 @@
-"""The costs, each with its gradient."""
+"""The cost functions that training minimises, each of which also gives its gradient."""
 
 from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
-from nlce.arrays import Reals
+from nlce.arrays import Array, Reals
 from nlce.geometry.isometry import Permutation
 from quantum.simulators.frame import States
 from quantum.simulators.majorana import MajoranaSimulator
@@ -14,6 +14,8 @@ from quantum.simulators.statevector import Simulator
 
 
 class Cost(Protocol):
+    """A function of a circuit's angles that is least when the circuit makes the wanted states."""
+
     def __call__(self, angles: Reals) -> tuple[float, Reals]:
         """The value and its gradient."""
 
@@ -22,9 +24,11 @@ class Cost(Protocol):
 
 
 class StateCost:
-    """tr H, or the residual variance, over the span of some evolved states.
+    """The cost of the subspace that some evolved states χ span.
 
-    `copies` lists every state of the span as (row of `starts`, symmetry that moves it).
+    It is the trace Σ ⟨χ|H|χ⟩ or, with `variance`, the residual. States that a symmetry of the
+    circuit maps onto each other contribute equally, so only the `starts` are simulated. `copies`
+    lists every state of the span as (its row of `starts`, the symmetry that moves that row to it).
     """
 
     def __init__(
@@ -39,34 +43,40 @@ class StateCost:
         self._simulator, self._operator, self._starts = simulator, operator, starts
         self._copies, self._variance = copies, variance
         self._rows = np.array([row for row, _ in copies])
-        self._counts = np.bincount(self._rows)[:, None].astype(float)
+        self._counts = np.bincount(self._rows).astype(float)
 
     def __call__(self, angles: Reals) -> tuple[float, Reals]:
+        if not self._variance and isinstance(self._operator, Operator):
+            return self._simulator.energy(angles, self._starts, self._operator, self._counts)
         states = self._simulator.evolve(angles, self._starts)
         images = self._operator(states)
         if self._variance:
             rest = self._outside(states, images)
-            value = np.vdot(rest, self._counts * rest).real
+            value = self._trace(rest, rest)
             # Σj ⟨χj|H|χi⟩·rest_j joins H·rest_i, since the projector moves with the states.
             matrix = self._all(states).overlaps(images)
             cotangents = self._operator(states.like(rest)).values
             cotangents -= matrix.T @ self._all(states.like(rest)).values
-            cotangents *= self._counts
         else:
             cotangents = images.values
-            cotangents *= self._counts
-            value = np.vdot(states.values, cotangents).real
-        return float(value), self._simulator.gradient(states, cotangents)
+            value = self._trace(states.values, cotangents)
+        return value, self._simulator.gradient(states, cotangents, self._counts)
 
     def residual(self, angles: Reals) -> float:
         states = self._simulator.evolve(angles, self._starts)
         rest = self._outside(states, self._operator(states))
-        return float(np.vdot(rest, self._counts * rest).real)
+        return self._trace(rest, rest)
 
     def states(self, angles: Reals) -> States:
         return self._all(self._simulator.evolve(angles, self._starts))
 
+    def _trace(self, bras: Array, kets: Array) -> float:
+        """Σ Re⟨bra|ket⟩ over the whole span, in which each simulated row has several copies."""
+        products = [np.vdot(bra, ket).real for bra, ket in zip(bras, kets, strict=True)]
+        return float(self._counts @ products)
+
     def _all(self, states: States) -> States:
+        """Every state of the span, from the simulated ones."""
         if len(self._copies) == len(states.odd):
             return states
         values = np.empty((len(self._copies), states.values.shape[1]), complex)
@@ -75,6 +85,7 @@ class StateCost:
         return States(values, states.odd[self._rows])
 
     def _outside(self, states: States, images: States) -> Reals:
+        """The part of each image Hχ that lies outside the span."""
         span = self._all(states)
         result: Reals = images.values - span.overlaps(images).T @ span.values
         return result
@@ -83,7 +94,11 @@ class StateCost:
 def bare_cost(
     simulator: Simulator, operator: Operator, *, ground: bool, excited: bool, variance: bool = False
 ) -> StateCost:
-    """The cost of U·Φ0, of the U·Φi, or of both. One site per orbit is simulated."""
+    """The cost of U·Φ0, of the U·Φi, or of both.
+
+    Φ0 is |0…0⟩, and Φi has site i flipped. Of the sites that the circuit's symmetries map onto each
+    other, only the first is simulated.
+    """
     group = simulator.circuit.symmetries
     indices, copies = ([0], [(0, group[0])]) if ground else ([], [])
     for site in range(simulator.circuit.sites if excited else 0):

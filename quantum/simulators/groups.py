@@ -1,0 +1,146 @@
+"""The loop that applies two or three commuting rotations in one pass over a packed state.
+
+Three rotations mix the eight vectors at x ^ (any combination of their flips). These are the corners
+of a cube, and corner number c has the flips of member m if bit m of c is set. Each step loads one
+cube, turns it along all its edges and stores it.
+
+A rotation is applied divided by its cosine, as a + tan·b and b - tan·a, which halves the
+arithmetic. The caller keeps account of the cosines.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+from nlce.compiled import LANES
+from quantum.simulators.unrolled import WIDTH, Symbol, branches, repeat, unrolled
+from quantum.simulators.weights import CASE_LENGTH, CASES, DIRECTION, SINE
+
+
+class Variant(NamedTuple):
+    """What the loop must know at compile time.
+
+    The `size` members are `crossed` if the flips of each reverse the direction of all the others,
+    and otherwise none may do so. The last member alone may flip qubits within a block, and `lanes`
+    holds its flips of the first two.
+    """
+
+    size: int
+    crossed: bool
+    lanes: int
+
+    def edges(self, member: int) -> list[tuple[int, int]]:
+        """The pairs (a, b) of corners that a member mixes.
+
+        Each is ordered so that (A·v)[a] = d·v[b], where d is the member's direction at corner 0.
+        """
+        bit = 1 << member
+        lower = [corner for corner in range(1 << self.size) if not corner & bit]
+        return [
+            (corner | bit, corner)
+            if self.crossed and corner.bit_count() % 2
+            else (corner, corner | bit)
+            for corner in lower
+        ]
+
+    def shuffle(self, corner: int) -> int:
+        """The shuffle that lines up a corner's lanes with those of corner 0, and back."""
+        return self.lanes if corner >> (self.size - 1) else 0
+
+
+VARIANTS = [
+    Variant(size, crossed, lanes)
+    for size, crossed in [(2, False), (2, True), (3, True)]
+    for lanes in range(WIDTH)
+]
+
+
+def _load(state: Symbol, places: list[Symbol], variant: Variant) -> list[Symbol]:
+    return [state.load(at).shuffled(variant.shuffle(corner)) for corner, at in enumerate(places)]
+
+
+def _turn(
+    state: Symbol, places: list[Symbol], tangents: list[Symbol], variant: Variant, *, back: bool
+) -> None:
+    cube = _load(state, places, variant)
+    for member, tangent in enumerate(tangents):
+        for edge in variant.edges(member):
+            a, b = reversed(edge) if back else edge
+            cube[a], cube[b] = cube[a] + tangent * cube[b], cube[b] - tangent * cube[a]
+    for corner, at in enumerate(places):
+        state.store(at, cube[corner].shuffled(variant.shuffle(corner)))
+
+
+def _slopes(
+    state: Symbol, cotangent: Symbol, places: list[Symbol], variant: Variant
+) -> list[Symbol]:
+    """cotangent·A·state on one cube for each member, up to its direction at corner 0."""
+    cube, sums = _load(state, places, variant), {}
+    # Taking the cotangent one corner at a time leaves registers for the state's whole cube.
+    for corner, at in enumerate(places):
+        dual = cotangent.load(at).shuffled(variant.shuffle(corner))
+        for member in range(variant.size):
+            other = corner ^ (1 << member)
+            product = dual * cube[other]
+            if corner == 0:
+                sums[member] = product
+            elif (corner, other) in variant.edges(member):
+                sums[member] += product
+            else:
+                sums[member] -= product
+    return list(sums.values())
+
+
+def _apply(
+    state: Symbol,
+    cotangent: Symbol,
+    weights: Symbol,
+    members: Symbol,
+    found: Symbol,
+    choice: Symbol,
+    number: Symbol,
+    walk: list[Symbol],
+    *,
+    back: bool,
+) -> None:
+    """Apply the members from `number` on by variant `choice`. Going back, slopes go to `found`."""
+    first, count, *gaps, _, outside = walk
+    for chosen in branches(choice, len(VARIANTS)):
+        variant = VARIANTS[chosen]
+        numbers = [number + member for member in range(variant.size)]
+        # A row of `members` is (flips, signs, condition).
+        flips = [members[row * 3] & -WIDTH for row in numbers]
+        signs = [members[row * 3 + 1] for row in numbers]
+        sums = [found.new_vector() for _ in numbers]
+        for counter in repeat(count):
+            at = counter * LANES
+            for gap in gaps[: variant.size]:
+                # Adding the bits from a gap upwards to themselves moves them up by one place.
+                at += at & -gap
+            corners = [at + first]
+            cases = [
+                (row * CASES + ((corners[0] | outside) & mask).parity()) * CASE_LENGTH
+                for row, mask in zip(numbers, signs, strict=True)
+            ]
+            for mask in flips:
+                corners += [corner ^ mask for corner in corners]
+            middle = len(corners) // 2
+            for half in (0, WIDTH):
+                # If the last member flips the third qubit, its partners lie in the other half.
+                places = [corner + half for corner in corners[:middle]]
+                places += [corner ^ half for corner in corners[middle:]]
+                if back:
+                    slopes = _slopes(state, cotangent, places, variant)
+                    for running, start, slope in zip(sums, cases, slopes, strict=True):
+                        direction = weights.load(start + (DIRECTION + half))
+                        running.store(0, running.load(0) + direction * slope)
+                tangents = [weights.load(start + (SINE + half)) for start in cases]
+                _turn(state, places, tangents, variant, back=back)
+                if back:
+                    _turn(cotangent, places, tangents, variant, back=back)
+        if back:
+            for member, running in enumerate(sums):
+                found.store(WIDTH * member, running.load(0))
+
+
+apply_group = unrolled(partial(_apply, back=False))
+undo_group = unrolled(partial(_apply, back=True))
