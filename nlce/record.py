@@ -37,7 +37,8 @@ def solution_record(solution: Solution) -> Record:
         for part in fields(Subspace)
         if (matrix := getattr(subspace, part.name)) is not None
     }
-    return Record(arrays, {"purity": solution.purity, "exact": solution.is_exact})
+    facts = {"purity": solution.purity, "refined_purity": solution.refined_purity}
+    return Record(arrays, facts | {"exact": solution.is_exact})
 
 
 def solution_from(record: Record) -> Solution:
@@ -48,5 +49,8 @@ def solution_from(record: Record) -> Solution:
     subspace = read("")
     refined = read("refined_") if "refined_overlap" in record.arrays else None
     return Solution(
-        subspace, subspace if record.facts["exact"] else refined, purity=record.facts["purity"]
+        subspace,
+        subspace if record.facts["exact"] else refined,
+        purity=record.facts["purity"],
+        refined_purity=record.facts.get("refined_purity"),
     )

@@ -53,13 +53,20 @@ class Solution:
 
     `refined` is a better subspace, whose distance from the first estimates the solver's error; an
     exact solver gives the subspace itself. `replicas` are copies from resampled shots.
-    `purity` is the least weight that a one-particle state has in the span of the Yi|g⟩.
+    `purity` is the least weight that a one-particle state has in the span of the Yi|g⟩, and
+    `refined_purity` the same for the refined subspace.
     """
 
     subspace: Subspace
     refined: Subspace | None = None
     replicas: tuple[Subspace, ...] = ()
     purity: float | None = None
+    refined_purity: float | None = None
+
+    @property
+    def band_purity(self) -> float | None:
+        """The best guess at the exact band's purity. A shallow circuit's own is too high."""
+        return self.purity if self.refined_purity is None else self.refined_purity
 
     @property
     def is_exact(self) -> bool:

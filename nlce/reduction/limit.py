@@ -82,7 +82,7 @@ def thermodynamic_limit(
     refined_top = expansion.total(refined)
     assert refined_top
     _add_solver_errors(limit, expansion, simulated, k_over_pi, (simulated_top, refined_top))
-    purities = {expansion.clusters[c].name: simulated[c].purity for c in expansion.weighted()}
+    purities = {expansion.clusters[c].name: simulated[c].band_purity for c in expansion.weighted()}
     purity = min((value for value in purities.values() if value is not None), default=1.0)
     best = Convergence(expansion, refined, purity)
     has_room = expansion.max_sites >= expansion.least_sites

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.subspace import Subspace, inner, kicked, orthonormal, subspace_of
+from nlce.subspace import Subspace, inner, kicked, orthonormal, purity, subspace_of
 from quantum.simulators.frame import Frame, States
 from quantum.simulators.operator import Operator
 
@@ -25,8 +25,8 @@ _KEPT_SIZE = 2**15
 
 def refine(
     frame: Frame, operator: Operator, states: States, subspace: Subspace
-) -> tuple[Subspace, bool]:
-    """The refined subspace, and whether levels of other kinds lie within the band.
+) -> tuple[Subspace, float | None, bool]:
+    """The refined subspace, its purity, and whether levels of other kinds lie within the band.
 
     `states` holds the trained ground state first, and then any one-particle states.
     """
@@ -50,7 +50,8 @@ def refine(
     del space, trained
     full = frame.decode(States(*map(np.concatenate, zip(*vectors, strict=True))))
     del vectors
-    return subspace_of(full, np.diag(np.concatenate(energies))), crowded
+    refined = subspace_of(full, np.diag(np.concatenate(energies)))
+    return refined, purity(full, refined) if len(full) > 1 else None, crowded
 
 
 class _KrylovSpace:

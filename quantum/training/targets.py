@@ -44,8 +44,8 @@ class StateTarget:
         subspace = subspace_of(full, matrix)
         weight = None if angles is None else purity(full, subspace)
         del full
-        better, crowded = refine(self.frame, self._operator, states, subspace)
-        return Solution(subspace, better, purity=weight), crowded
+        better, better_weight, crowded = refine(self.frame, self._operator, states, subspace)
+        return Solution(subspace, better, purity=weight, refined_purity=better_weight), crowded
 
 
 class MajoranaTarget:

@@ -74,7 +74,7 @@ def test_a_stored_checkpoint_resumes_to_the_same_bits(keys):
 def test_a_trapped_run_is_noticed_and_restarted():
     # On a chain this strongly coupled, angles near zero lead into a local minimum.
     own, keys = cluster((4,), J=0.8, hl=0.5), {"layers": 6, "cost": "variance", "start": "zero"}
-    stuck, freed = (train(own, restarts=restarts, **keys) for restarts in (0, 3))
+    stuck, freed = (train(own, restarts=restarts, seed=1, **keys) for restarts in (0, 3))
     assert stuck.facts["trapped"]
     assert not freed.facts["trapped"]
     assert any("restart" in stage["name"] for stage in freed.facts["stages"])

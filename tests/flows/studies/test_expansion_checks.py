@@ -177,3 +177,8 @@ def test_a_tolerance_covers_the_spectral_weight():
     errors = bounded["spectral_weight_error"].sel(error="solver")
     assert (abs(bounded["spectral_weight"] - exact) <= errors).all()
     assert errors.max() <= 1e-3 < abs(loose["spectral_weight"] - exact).max()
+
+
+def test_shallow_circuits_are_told_that_their_band_meets_other_states():
+    point = expand({"lattice": "chain", "J": 0.8, "hl": 0.3}, 7, {"layers": 3})
+    assert "band-not-isolated" in warnings(point)
