@@ -9,8 +9,8 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "QUL
 
 
 def cluster(cells, **couplings):
-    from nlce.geometry.cluster import Cluster
-    from nlce.settings import ModelSettings
+    from nlce.clusters.cluster import Cluster
+    from nlce.models.settings import ModelSettings
 
     settings = ModelSettings.model_validate(
         {"lattice": ("chain", "square")[len(cells) - 1], **couplings}

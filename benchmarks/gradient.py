@@ -28,7 +28,7 @@ import numpy as np
 import pennylane as qml
 import qulacs
 
-from nlce.pauli import Hamiltonian, Pauli
+from nlce.models.pauli import Hamiltonian, Pauli
 from quantum.ansatz.hva import hva
 from quantum.circuit import Circuit, Gate
 from quantum.simulators.operator import Operator

@@ -16,9 +16,10 @@ def peak(method, hl):
     from quantum.settings import SolverSettings
     from quantum.training.vqe import Vqe
     from storage.store import Store
-    from tasks.clusters import Exact, Training
     from tasks.execute import execute
-    from tasks.problem import BASE_MEMORY, Job
+    from tasks.problems.circuit import Training
+    from tasks.problems.exact import Exact
+    from tasks.problems.problem import BASE_MEMORY, Job
 
     cluster = common.cluster((5, 4), J=0.2, hl=hl)
     # Memory does not grow with the number of steps.

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse.linalg
 
+from nlce.clusters.cluster import Cluster
 from nlce.exact.sectors import Orbits
-from nlce.geometry.cluster import Cluster
-from nlce.pauli import Hamiltonian, Pauli
-from nlce.settings import ModelSettings
+from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models.settings import ModelSettings
 
 RING_SITES = 16
 # The momenta k·a/π that both the chain's and the ladder's ring have.

@@ -66,7 +66,7 @@ def empty(count):
     from prefect.cache_policies import NO_CACHE
     from prefect_dask import DaskTaskRunner
 
-    from flows.campaign.tables import ComputeSettings
+    from flows.campaign.settings import ComputeSettings
     from flows.engine.server import prefect_api
     from flows.engine.workers import dask_workers
 

@@ -9,8 +9,8 @@ from flows.campaign.campaign import Campaign, parse
 from flows.studies.kinds import study_of
 from flows.studies.study import Study
 from nlce.errors import InputError
+from nlce.parsing import suggestion
 from nlce.record import Record
-from nlce.tables import suggestion
 from storage.store import Store, digest
 
 

@@ -19,16 +19,18 @@ from flows.studies.kinds import study_of
 from flows.studies.measuring import stored_shots
 from flows.studies.study import Ledger, Study, distinct_notes, refuse_unless
 from nlce.errors import InputError
-from quantum.device.budget import expected_error, least_shots, share_out
-from quantum.device.subjects import ClusterSubject, RingSubject
-from quantum.device.training import least_training_shots, training_budget
+from quantum.measurement.budget import expected_error, least_shots, share_out
+from quantum.measurement.subjects import ClusterSubject, RingSubject
+from quantum.measurement.training import least_training_shots, training_budget
 from quantum.settings import DeviceSettings
 from quantum.training.starts import ramp_start
 from storage.store import Store
-from tasks.clusters import Training
-from tasks.device import ClusterSource, Measurement, Source, single_shot_errors, subject_of
 from tasks.execute import last_failure
-from tasks.problem import BASE_MEMORY, Job
+from tasks.problems.allocation import single_shot_errors
+from tasks.problems.circuit import Training
+from tasks.problems.counts import Measurement
+from tasks.problems.problem import BASE_MEMORY, Job
+from tasks.problems.sources import ClusterSource, Source, subject_of
 
 _DEVICE_POINTS = 5
 
@@ -86,7 +88,7 @@ def _measured_points(study: Study[Any], ledger: Ledger) -> list[int]:
 
 def check_device(study: Study[Any], ledger: Ledger) -> None:
     """The budget covers the circuits, and the backend exists, is large enough and has quota."""
-    from quantum.device.backends import MAX_QUBITS, device_target
+    from quantum.providers.backends import MAX_QUBITS, device_target
 
     device = study.campaign.device
     assert device
@@ -144,7 +146,7 @@ def describe_device(study: Study[Any], ledger: Ledger) -> list[dict[str, Any]]:
 def _describe_point(
     study: Study[Any], index: int, device: DeviceSettings, ledger: Ledger
 ) -> dict[str, Any]:
-    from quantum.device.runtime import two_qubit_depth
+    from quantum.providers.runtime import two_qubit_depth
 
     names, sources = zip(*study.sources(index, ledger), strict=True)
     subjects = [_subject(source, ledger) for source in sources]

@@ -16,7 +16,7 @@ from llvmlite import ir
 from numba import extending, types
 
 from nlce.arrays import Reals
-from nlce.pauli import bit_signs
+from nlce.models.pauli import bit_signs
 
 LANES = 8
 Lanes = Any

@@ -7,7 +7,7 @@ import scipy.linalg
 
 from nlce.arrays import Array, Reals
 from nlce.compiled import kernel
-from nlce.pauli import bare_states
+from nlce.models.pauli import bare_states
 
 # A level with less of its weight in the span of the Yi|g⟩ no longer counts as one particle.
 LEAST_PURITY = 0.75

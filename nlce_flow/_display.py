@@ -25,7 +25,7 @@ from flows.engine.schedule import Observer, Tally
 from flows.reduction import Reduced
 from flows.reports.summary import error_lines, summary_table, warning_line, warning_lines
 from nlce_flow._encoding import as_printed, exact_path
-from tasks.problem import Job
+from tasks.problems.problem import Job
 
 _MOST_ROWS = 40
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.geometry.isometry import Permutation
-from nlce.pauli import Pauli
+from nlce.models.pauli import Pauli
 
 # exp(i·angle·word)
 Rotation = tuple[Pauli, float]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from nlce.tables import Integer, Number, Table, integer, refusal
+from nlce.parsing import Integer, Number, Table, integer, refusal
 
 MAX_LAYERS = 1000
 

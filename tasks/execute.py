@@ -17,7 +17,7 @@ from quantum.simulators.statevector import Cores, one_core
 from quantum.training.trainer import Progress
 from storage.shelf import Shelf
 from storage.store import Store
-from tasks.problem import Context, Job, Problem
+from tasks.problems.problem import Context, Job, Problem
 
 CHECKPOINT_SECONDS = 45.0
 _LOG_SECONDS = 5.0

@@ -8,7 +8,7 @@ from prefect.cache_policies import NO_CACHE
 from quantum.simulators.statevector import Cores
 from storage.store import Store
 from tasks.execute import Outcome, execute
-from tasks.problem import Job
+from tasks.problems.problem import Job
 
 
 class JobFailedError(Exception):

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from flows.reduction import reduced_dataset
 from flows.run import Run
-from nlce.geometry.cluster import Cluster
-from nlce.settings import ModelSettings
+from nlce.clusters.cluster import Cluster
+from nlce.models.settings import ModelSettings
 
 ROOT = Path(__file__).resolve().parent.parent
 NLCE = str(Path(sys.executable).with_name("nlce"))

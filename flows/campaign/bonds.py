@@ -3,7 +3,7 @@
 from typing import Any
 
 from nlce.geometry.lattice import Bond
-from nlce.settings import ModelSettings
+from nlce.models.settings import ModelSettings
 
 
 def describe_bonds(model: ModelSettings) -> list[dict[str, Any]]:

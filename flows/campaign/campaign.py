@@ -15,18 +15,15 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from flows.campaign.tables import (
-    ClusterSettings,
-    ComputeSettings,
-    ExpansionSettings,
-    OutputSettings,
-    TangentSettings,
-    WannierSettings,
-)
+from flows.campaign.settings import ComputeSettings, OutputSettings
+from flows.studies.cluster.settings import ClusterSettings
+from flows.studies.expansion.settings import ExpansionSettings
+from flows.studies.tangent.settings import TangentSettings
+from flows.studies.wannier.settings import WannierSettings
 from nlce.errors import InputError
-from nlce.model import Model
-from nlce.settings import ModelSettings
-from nlce.tables import MAX_POINTS, Table, as_typed, sweep_values, with_known_keys
+from nlce.models.model import Model
+from nlce.models.settings import ModelSettings
+from nlce.parsing import MAX_POINTS, Table, as_typed, sweep_values, with_known_keys
 from quantum.settings import DeviceSettings, SolverSettings
 
 _T = TypeVar("_T", bound=Table)

@@ -4,9 +4,9 @@ import json
 
 from flows.campaign.campaign import SWEPT_OPTIONS, TABLES
 from flows.campaign.file import MAX_BYTES
-from flows.campaign.tables import MAX_K_POINTS, MAX_SITES
-from nlce.settings import BondSettings, CellSettings, TermSettings
-from nlce.tables import MAX_POINTS, Table, choices
+from flows.campaign.settings import MAX_K_POINTS, MAX_SITES
+from nlce.models.settings import BondSettings, CellSettings, TermSettings
+from nlce.parsing import MAX_POINTS, Table, choices
 from quantum.settings import MAX_LAYERS
 
 _INTRODUCTION = f"""\

@@ -10,12 +10,15 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from flows.campaign.campaign import Campaign
-from flows.campaign.tables import extent_of
+from flows.studies.cluster.settings import ClusterSettings
+from flows.studies.tangent.settings import TangentSettings
+from flows.studies.wannier.settings import WannierSettings
 from nlce.errors import InputError
 from nlce.geometry.fit import Extent
 from nlce.geometry.lattice import Bond, Lattice
 from nlce.geometry.shells import Split, splits
-from nlce.settings import ModelSettings, TermSettings
+from nlce.models.settings import ModelSettings, TermSettings
+from nlce.parsing import Table
 
 _MOST_NAMED = 4
 
@@ -25,6 +28,17 @@ class Slips(NamedTuple):
 
     warnings: dict[str, str]
     notes: list[str]
+
+
+def extent_of(options: Table) -> Extent | None:
+    """The one finite cluster that a method's table asks for. An expansion has none."""
+    if isinstance(options, ClusterSettings):
+        return Extent(options.cells, options.periodic)
+    if isinstance(options, TangentSettings):
+        return Extent(options.cells, periodic=True)
+    if isinstance(options, WannierSettings):
+        return Extent((options.sites,), periodic=True)
+    return None
 
 
 def slips_of(campaign: Campaign) -> list[Slips]:

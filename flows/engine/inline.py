@@ -2,7 +2,7 @@
 
 from storage.store import Store
 from tasks.execute import Outcome, execute
-from tasks.problem import Job
+from tasks.problems.problem import Job
 
 
 class InlineExecutor:

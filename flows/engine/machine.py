@@ -2,7 +2,7 @@
 
 import psutil
 
-from flows.campaign.tables import ComputeSettings
+from flows.campaign.settings import ComputeSettings
 
 
 def cores() -> int:

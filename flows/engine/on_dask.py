@@ -19,7 +19,7 @@ from nlce.errors import InputError
 from storage.store import Store
 from tasks.execute import Outcome, failure
 from tasks.prefect_task import JobFailedError, job_task
-from tasks.problem import BASE_MEMORY, Job
+from tasks.problems.problem import BASE_MEMORY, Job
 
 # Jobs shorter than this many seconds queue on a busy worker, to hide the cost of submitting them.
 _BRIEF = 0.3

@@ -19,7 +19,7 @@ from flows.engine.workers import Workers, dask_workers
 from flows.reduction import Reduced
 from flows.run import Run
 from nlce.errors import WorkFailedError
-from tasks.problem import Job
+from tasks.problems.problem import Job
 
 # What must not become a flow parameter: callbacks, and [compute] with any credentials in it.
 _current: ContextVar[tuple[Run, Workers | None, contextlib.ExitStack] | None] = ContextVar(

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from flows.engine.interrupts import interruptible
 from flows.studies.study import Ledger, Study
 from tasks.execute import Outcome, failure
-from tasks.problem import Job
+from tasks.problems.problem import Job
 
 _SESSIONS = 3
 
@@ -112,7 +112,7 @@ class Schedule:
         while self._ready[False] or self._ready[True]:
             self._drain(False, executor, observe, None)
             if self._ready[True] and (device := self._study.campaign.device):
-                from quantum.device.backends import open_session
+                from quantum.providers.backends import open_session
 
                 # All classical work is done first, because a session is paid for while it is open.
                 with open_session(device, self._ledger.store.journal("sessions")) as session:

@@ -10,11 +10,11 @@ from typing import Any
 import dask
 from distributed import LocalCluster
 
-from flows.campaign.tables import ComputeSettings
+from flows.campaign.settings import ComputeSettings
 from flows.engine import machine
 from flows.engine.children import LOOPBACK, Child
 from nlce.errors import InputError
-from tasks.problem import BASE_MEMORY
+from tasks.problems.problem import BASE_MEMORY
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1"

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from flows.reports import expansion_figures as expansion
 from flows.reports import finite_figures as finite
 from flows.reports.document import document
-from flows.reports.tables import tables
+from flows.reports.spreadsheets import tables
 
 _FIGURES: dict[str, dict[str, Callable[[xr.Dataset], Figure | None]]] = {
     "expansion": {

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlce.pauli import Hamiltonian
+from nlce.models.pauli import Hamiltonian
 
 # An error is this multiple of what refining a state changes, since refining falls a little short.
 ERROR_MARGIN = 1.25

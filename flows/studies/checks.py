@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 from flows.studies.study import Ledger
 from nlce.record import Record
 from quantum.training.trainer import Progress
-from tasks.problem import Context, Job, Problem
+from tasks.problems.problem import Context, Job, Problem
 
 ON_THE_SPOT_SITES = 16
 _solved: WeakKeyDictionary[Ledger, dict[str, Record]] = WeakKeyDictionary()

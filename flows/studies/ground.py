@@ -3,11 +3,11 @@
 from flows.studies.accuracy import resolution
 from flows.studies.checks import check_jobs, checked
 from flows.studies.study import Ledger, Row
+from nlce.clusters.cluster import Cluster
 from nlce.exact.lowest import is_ising_in_a_field
-from nlce.geometry.cluster import Cluster
-from tasks.checks import TwoLowestLevels
-from tasks.clusters import LowestLevel
-from tasks.problem import Job
+from tasks.problems.checks import TwoLowestLevels
+from tasks.problems.lowest_level import LowestLevel
+from tasks.problems.problem import Job
 
 UNCHECKED = "the exact check of this result is missing or has failed"
 

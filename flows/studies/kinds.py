@@ -3,11 +3,11 @@
 from typing import Any
 
 from flows.campaign.campaign import Campaign
-from flows.studies.cluster import ClusterStudy
-from flows.studies.expansion import ExpansionStudy
+from flows.studies.cluster.study import ClusterStudy
+from flows.studies.expansion.study import ExpansionStudy
 from flows.studies.study import Study
-from flows.studies.tangent import TangentStudy
-from flows.studies.wannier import WannierStudy
+from flows.studies.tangent.study import TangentStudy
+from flows.studies.wannier.study import WannierStudy
 
 _STUDIES: dict[str, type[Study[Any]]] = {
     "expansion": ExpansionStudy,

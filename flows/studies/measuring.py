@@ -5,15 +5,18 @@ from typing import TypeVar
 
 from flows.studies.study import Ledger, Row, Study
 from nlce.arrays import Integers
+from nlce.parsing import Table
 from nlce.record import Record
-from nlce.tables import Table
-from quantum.device.estimate import estimate
-from quantum.device.experiment import Matrices
-from quantum.device.subjects import ClusterSubject, RingSubject
-from quantum.device.training import training_budget
+from quantum.measurement.estimate import estimate
+from quantum.measurement.experiment import Matrices
+from quantum.measurement.subjects import ClusterSubject, RingSubject
+from quantum.measurement.training import training_budget
 from quantum.settings import DeviceSettings
-from tasks.device import Allocation, Measurement, Series, Source, Tuning, subject_of
-from tasks.problem import Job, Problem
+from tasks.problems.allocation import Allocation
+from tasks.problems.counts import Measurement, Series
+from tasks.problems.device_training import Tuning
+from tasks.problems.problem import Job, Problem
+from tasks.problems.sources import Source, subject_of
 
 _T = TypeVar("_T", bound=Table)
 

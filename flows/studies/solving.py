@@ -13,18 +13,19 @@ import numpy as np
 from flows.studies.measuring import Measuring, measuring
 from flows.studies.study import Ledger, Row, Study, refuse_unless
 from flows.studies.training import iteration_limit_warning
-from nlce import fermions
-from nlce.geometry.cluster import Cells, Cluster
+from nlce.clusters.cluster import Cells, Cluster
+from nlce.exact import fermions
+from nlce.parsing import Table
 from nlce.record import Record, solution_from
 from nlce.reduction.expansion import Weighted
 from nlce.subspace import LEAST_PURITY, Solution
-from nlce.tables import Table
-from quantum.device.subjects import ClusterSubject
+from quantum.measurement.subjects import ClusterSubject
 from quantum.settings import MAX_LAYERS
 from quantum.training.vqe import Vqe
-from tasks.clusters import Exact, Training
-from tasks.device import ClusterSource, Source
-from tasks.problem import Job, Problem
+from tasks.problems.circuit import Training
+from tasks.problems.exact import Exact
+from tasks.problems.problem import Job, Problem
+from tasks.problems.sources import ClusterSource, Source
 
 _T = TypeVar("_T", bound=Table)
 Solver = Exact | Training

@@ -12,11 +12,11 @@ import xarray as xr
 from flows.campaign.campaign import Campaign, Point
 from flows.campaign.slips import slips_of
 from nlce.errors import InputError
+from nlce.parsing import Table
 from nlce.record import Record
-from nlce.tables import Table
 from storage.store import Store
-from tasks.device import Source
-from tasks.problem import Job, Problem
+from tasks.problems.problem import Job, Problem
+from tasks.problems.sources import Source
 
 _T = TypeVar("_T", bound=Table)
 ERRORS = ("truncation", "solver", "statistical")

@@ -13,7 +13,7 @@ import numpy as np
 from nlce.arrays import Array, Integers, Reals
 from nlce.compiled import LANE_SIGNS, LANES, aligned, kernel, load, shuffled, sign_of, splat, store
 from nlce.exact.sectors import Sector
-from nlce.pauli import Hamiltonian, bit_signs
+from nlce.models.pauli import Hamiltonian, bit_signs
 
 # The kernel does four vectors of lanes at a time.
 _WIDTH = 4 * LANES

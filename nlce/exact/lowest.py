@@ -6,7 +6,7 @@ import scipy.sparse.linalg
 from nlce.arrays import Reals
 from nlce.exact.chebyshev import Chebyshev
 from nlce.exact.sectors import Orbits
-from nlce.pauli import Hamiltonian
+from nlce.models.pauli import Hamiltonian
 
 _DENSE_SIZE = 300
 

@@ -10,7 +10,7 @@ import scipy.sparse
 
 from nlce.arrays import Array, Integers
 from nlce.geometry.isometry import Permutation
-from nlce.pauli import Hamiltonian, permuted_states
+from nlce.models.pauli import Hamiltonian, permuted_states
 
 
 def commuting_reflections(symmetries: Sequence[Permutation]) -> list[Permutation]:

@@ -6,13 +6,13 @@ from functools import cache, partial
 import numpy as np
 import scipy.linalg
 
-from nlce import fermions
 from nlce.arrays import Array, Reals
+from nlce.clusters.cluster import Cluster
+from nlce.exact import fermions
 from nlce.exact.krylov import eigenstates, heaviest, lowest
 from nlce.exact.sectors import Orbits, commuting_reflections
-from nlce.geometry.cluster import Cluster
 from nlce.geometry.isometry import Permutation
-from nlce.pauli import Hamiltonian
+from nlce.models.pauli import Hamiltonian
 from nlce.subspace import Solution, kicked, purity, subspace_of
 
 

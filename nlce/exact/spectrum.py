@@ -9,11 +9,11 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from nlce.arrays import Array, Integers, Reals
+from nlce.clusters.cluster import Cluster, addresses
 from nlce.exact.sectors import Orbits, Sector
 from nlce.exact.spin import conserves_spin, definite_spins
-from nlce.geometry.cluster import Cluster, addresses
 from nlce.geometry.isometry import Permutation
-from nlce.pauli import Pauli, bit_signs
+from nlce.models.pauli import Pauli, bit_signs
 from nlce.subspace import inner, orthonormal
 
 _DEGENERATE = 1e-8

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse.csgraph
 
 from nlce.arrays import Array, Reals
-from nlce.pauli import Hamiltonian, Pauli
+from nlce.models.pauli import Hamiltonian, Pauli
 from nlce.subspace import inner
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.geometry.cluster import Cells
+from nlce.clusters.cluster import Cells
 from nlce.reduction import truncation
 from nlce.reduction.effective import EffectiveHamiltonian
 from nlce.reduction.expansion import Expansion, Sum

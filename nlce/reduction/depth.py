@@ -14,9 +14,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from nlce.arrays import Reals
-from nlce.geometry.cluster import Cells, Cluster
+from nlce.clusters.cluster import Cells, Cluster
 from nlce.geometry.lattice import Bond
-from nlce.model import Model
+from nlce.models.model import Model
 
 # A smaller part of all walks cannot be told from rounding.
 _RESOLUTION = 1e-11

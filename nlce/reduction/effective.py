@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from nlce.arrays import Array
 from nlce.errors import InputError, SolverError
-from nlce.pauli import Hamiltonian
+from nlce.models.pauli import Hamiltonian
 from nlce.subspace import Subspace
 
 Transformation = Literal["pcat", "sw"]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlce.arrays import Array, Integers, Reals
-from nlce.geometry.boxes import Box
-from nlce.geometry.cluster import addresses
+from nlce.clusters.boxes import Box
+from nlce.clusters.cluster import addresses
 from nlce.geometry.lattice import Lattice
 
 

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from nlce.arrays import Reals
-from nlce.geometry.boxes import Box, boxes, net_weights, orders
-from nlce.geometry.cluster import Cells, Cluster
-from nlce.model import Model
-from nlce.pauli import Hamiltonian
+from nlce.clusters.boxes import Box, boxes, net_weights, orders
+from nlce.clusters.cluster import Cells, Cluster
+from nlce.models.model import Model
+from nlce.models.pauli import Hamiltonian
 from nlce.reduction.depth import depths
 from nlce.reduction.effective import (
     EffectiveHamiltonian,

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.geometry.cluster import Cells
+from nlce.clusters.cluster import Cells
 from nlce.reduction import diagnosis, stability
 from nlce.reduction.convergence import Convergence, Outlook
 from nlce.reduction.effective import EffectiveHamiltonian

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlce.geometry.cluster import Cells
+from nlce.clusters.cluster import Cells
 from nlce.reduction.effective import EffectiveHamiltonian
 from nlce.reduction.embedding import band_amplitudes
 from nlce.reduction.expansion import Expansion, Sum

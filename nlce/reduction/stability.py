@@ -12,10 +12,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from nlce.classical import lowest_product_energy, polarised_state
+from nlce.clusters.cluster import Cluster
+from nlce.exact.classical import lowest_product_energy, polarised_state
 from nlce.exact.krylov import lowest_states
-from nlce.geometry.cluster import Cluster
-from nlce.model import Model
+from nlce.models.model import Model
 from nlce.subspace import kicked, orthonormal
 
 # The most sites of a torus, by dimension.

@@ -12,7 +12,7 @@ from functools import cache, reduce
 from typing import Any
 
 from nlce.errors import InputError
-from nlce.pauli import Hamiltonian, Pauli
+from nlce.models.pauli import Hamiltonian, Pauli
 
 Diagram = tuple[int, ...]
 Series = dict[Diagram, complex]

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from nlce.arrays import Reals
-from nlce.geometry.cluster import Cluster
+from nlce.clusters.cluster import Cluster
 from nlce.geometry.isometry import Permutation
-from nlce.pauli import Hamiltonian, Pauli
+from nlce.models.pauli import Hamiltonian, Pauli
 from quantum.circuit import Circuit, Gate
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nlce.arrays import Reals
-from nlce.pauli import Hamiltonian, Pauli
+from nlce.models.pauli import Hamiltonian, Pauli
 from quantum.ansatz.diagrams import Perturbation
 from quantum.circuit import Circuit, Gate
 from quantum.settings import SolverSettings

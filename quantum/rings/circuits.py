@@ -3,7 +3,7 @@
 import itertools
 
 from nlce.errors import InputError
-from nlce.pauli import Hamiltonian, Pauli
+from nlce.models.pauli import Hamiltonian, Pauli
 from quantum.circuit import Circuit, Gate
 
 Bond = tuple[int, ...]

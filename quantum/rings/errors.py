@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from nlce.arrays import Array
-from nlce.pauli import Hamiltonian
+from nlce.models.pauli import Hamiltonian
 from quantum.simulators.frame import Frame
 from quantum.simulators.operator import Operator
 

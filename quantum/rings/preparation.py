@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.geometry.cluster import Cluster
-from nlce.pauli import Hamiltonian, Pauli
+from nlce.clusters.cluster import Cluster
+from nlce.models.pauli import Hamiltonian, Pauli
 from nlce.record import Record
 from quantum.ansatz.hva import hva, layered
 from quantum.circuit import Circuit, Rotation, flip, prepared
@@ -29,6 +29,8 @@ from quantum.training.trainer import Progress, Trainer, goal
 Start = Literal[
     "even", "flip", "bell", "all-flipped", "even-cat", "odd-cat", "wall", "singlets", "product"
 ]
+# The starts that are one particle at one place.
+LOCALISED = ("flip", "wall")
 _QUARTER = math.pi / 4
 _PULLS = (0.3, 0.01)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlce.exact.spin import has_uniform_field
-from nlce.pauli import Hamiltonian, bit_signs
+from nlce.models.pauli import Hamiltonian, bit_signs
 from quantum.rings.circuits import bonds_of
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import scipy.linalg
 
 from nlce.arrays import Array, Reals
+from nlce.clusters.cluster import Cluster
 from nlce.exact.sectors import Sector
 from nlce.exact.spectrum import Torus, lowest_of
-from nlce.geometry.cluster import Cluster
 from nlce.geometry.isometry import Permutation
-from nlce.pauli import Pauli
+from nlce.models.pauli import Pauli
 from nlce.subspace import inner, orthonormal
 from quantum.rings.circuits import bonds_of
 from quantum.rings.preparation import NOTHING, Insertion, Preparation

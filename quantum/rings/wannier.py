@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from nlce.arrays import Array, Reals
+from nlce.clusters.cluster import Cluster
 from nlce.exact.krylov import eigenstates, lowest
 from nlce.exact.sectors import Orbits
-from nlce.geometry.cluster import Cluster
-from nlce.pauli import Hamiltonian, Pauli, bit_signs
+from nlce.models.pauli import Hamiltonian, Pauli, bit_signs
 from nlce.record import Record
 from nlce.subspace import orthonormal
 from quantum.circuit import prepared

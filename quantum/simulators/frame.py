@@ -8,7 +8,7 @@ import numpy as np
 from nlce.arrays import Array, Integers
 from nlce.compiled import LANES, aligned_empty, kernel
 from nlce.geometry.isometry import Permutation
-from nlce.pauli import Pauli, permuted_states
+from nlce.models.pauli import Pauli, permuted_states
 from nlce.subspace import inner
 
 

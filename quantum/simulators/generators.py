@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from nlce.compiled import LANES
-from nlce.pauli import Pauli
+from nlce.models.pauli import Pauli
 from quantum.circuit import Circuit, Gate
 from quantum.simulators.frame import Frame
 

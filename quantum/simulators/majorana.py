@@ -1,15 +1,15 @@
 """A simulator for circuits on an open Ising chain, whose effort is polynomial in the length N.
 
 On such a chain every gate is a plane rotation of 2N Majorana operators, so a circuit is one
-orthogonal 2N×2N matrix. The conventions are those of `nlce.fermions`.
+orthogonal 2N×2N matrix. The conventions are those of `nlce.exact.fermions`.
 """
 
 import numpy as np
 
-from nlce import fermions
 from nlce.arrays import Array, Integers, Reals
 from nlce.compiled import kernel
-from nlce.pauli import Hamiltonian
+from nlce.exact import fermions
+from nlce.models.pauli import Hamiltonian
 from quantum.circuit import Circuit
 
 

@@ -30,7 +30,7 @@ from nlce.compiled import (
     splat,
     store,
 )
-from nlce.pauli import Hamiltonian, bit_signs
+from nlce.models.pauli import Hamiltonian, bit_signs
 from quantum.simulators.frame import Frame, States
 
 # The number of doubles of the image that are summed in registers at a time.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlce.arrays import Reals
-from nlce.geometry.cluster import Cluster, addresses
-from nlce.pauli import Hamiltonian, Pauli
+from nlce.clusters.cluster import Cluster, addresses
+from nlce.models.pauli import Hamiltonian, Pauli
 from quantum.ansatz.hva import ramp
 from quantum.circuit import Circuit, Gate
 

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from nlce import fermions
 from nlce.arrays import Reals
-from nlce.pauli import Hamiltonian
+from nlce.exact import fermions
+from nlce.models.pauli import Hamiltonian
 from nlce.subspace import Solution, purity, subspace_of
 from quantum.circuit import Circuit
 from quantum.simulators.frame import States

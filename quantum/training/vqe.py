@@ -7,9 +7,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from nlce import fermions
 from nlce.arrays import Reals
-from nlce.geometry.cluster import Cluster
+from nlce.clusters.cluster import Cluster
+from nlce.exact import fermions
 from nlce.record import Record, solution_record
 from quantum.ansatz.hva import hva, ramp
 from quantum.ansatz.qca import Hierarchy, hierarchy

@@ -12,10 +12,10 @@ from flows.run import Run
 from flows.studies.measuring import measuring
 from flows.studies.study import Ledger
 from nlce.errors import InputError
-from quantum.device.runtime import Device
+from quantum.providers.runtime import Device
 from storage.store import Store
-from tasks.device import subject_of
 from tasks.execute import Outcome, execute
+from tasks.problems.sources import subject_of
 from tests.support import solve
 
 MODEL = {"name": "tfim", "lattice": "chain", "J": 0.5, "hl": 0.1}

@@ -15,7 +15,7 @@ from qiskit_ibm_runtime.accounts import management
 from flows.plan import describe_plan
 from nlce.errors import DeviceError, InputError, WorkFailedError
 from nlce.record import Record
-from quantum.device import backends, jobs
+from quantum.providers import backends, jobs
 from quantum.settings import DeviceSettings
 from storage.store import Store
 from tests.runtime_service import BACKEND, CRN, TOKEN, RuntimeService, refusal

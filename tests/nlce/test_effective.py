@@ -3,7 +3,7 @@ import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
 
-from nlce.pauli import Hamiltonian
+from nlce.models.pauli import Hamiltonian
 from nlce_flow import InputError, effective_hamiltonian
 from tests.nlce import dense
 from tests.support import cluster

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from nlce.exact.solver import diagonalise, solve_exactly
 from nlce.exact.spectrum import Torus
-from nlce.pauli import Hamiltonian, Pauli
+from nlce.models.pauli import Hamiltonian, Pauli
 from nlce.reduction.effective import block_diagonalise, effective_hamiltonian
 from tests import reference
 from tests.nlce import dense

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from nlce.geometry.boxes import boxes, net_weights
+from nlce.clusters.boxes import boxes, net_weights
 from nlce.geometry.lattice import LATTICES
 from tests.support import cluster, model
 

@@ -6,7 +6,7 @@ import scipy.optimize
 from numpy.testing import assert_allclose
 
 from nlce.exact.solver import solve_exactly
-from nlce.pauli import Hamiltonian, Pauli
+from nlce.models.pauli import Hamiltonian, Pauli
 from nlce.record import solution_from
 from quantum.ansatz.diagrams import Perturbation
 from quantum.ansatz.qca import compressed, generators, hierarchy, parent_position, stabilizer_ansatz

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nlce.pauli import Hamiltonian, Pauli, bare_states
+from nlce.models.pauli import Hamiltonian, Pauli, bare_states
 from nlce.reduction.effective import block_diagonalise
 from quantum.ansatz.hva import hva
 from quantum.circuit import Circuit, Gate, rotated

@@ -13,7 +13,7 @@ from flows.reports.document import document
 from flows.run import Run
 from flows.studies.kinds import study_of
 from flows.studies.study import Ledger
-from quantum.device.estimate import with_calibration
+from quantum.measurement.estimate import with_calibration
 from storage.store import Store
 
 

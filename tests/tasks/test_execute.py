@@ -13,9 +13,10 @@ from quantum.training.vqe import Vqe
 from storage.shelf import Shelf
 from storage.store import Store
 from tasks import execute as module
-from tasks.clusters import Exact, Training
 from tasks.execute import execute, last_failure
-from tasks.problem import Job
+from tasks.problems.circuit import Training
+from tasks.problems.exact import Exact
+from tasks.problems.problem import Job
 from tests.support import cluster, solve
 
 SWEEP = {

@@ -12,14 +12,14 @@ from flows.campaign.file import load
 from flows.campaign.slips import slips_of
 from flows.history import keep_campaign, stored_study
 from flows.reduction import reduced_dataset
+from flows.reports.spreadsheets import tables
 from flows.reports.summary import warning_lines
-from flows.reports.tables import tables
 from flows.studies.study import Ledger
+from nlce.clusters.cluster import Cluster
 from nlce.errors import InputError
-from nlce.geometry.cluster import Cluster
 from nlce.geometry.fit import Extent
 from nlce.geometry.lattice import LATTICES, Bond
-from nlce.model import Model
+from nlce.models.model import Model
 from storage.store import Store
 from tests.support import solve
 

@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.testing import assert_allclose
 
 from nlce.errors import InputError, SolverError, WorkFailedError
-from tasks.clusters import Exact
+from tasks.problems.exact import Exact
 from tests import reference
 from tests.nlce import dense
 from tests.support import cluster, solve

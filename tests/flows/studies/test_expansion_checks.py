@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose
 
 from flows.history import stored_study
 from flows.studies.study import Ledger
-from nlce.geometry.cluster import Cluster
+from nlce.clusters.cluster import Cluster
 from nlce.subspace import Solution
 from quantum.training.vqe import Vqe
 from storage.store import Store
-from tasks.clusters import Training
 from tasks.execute import execute
-from tasks.problem import Job
+from tasks.problems.circuit import Training
+from tasks.problems.problem import Job
 from tests.support import solve
 
 EXACT = {"method": "ed"}

@@ -8,12 +8,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flows.reports.document import document
-from flows.reports.tables import tables
+from flows.reports.spreadsheets import tables
 from flows.run import Run
 from flows.studies import checks
 from nlce.exact.spectrum import Torus
 from nlce.exact.spin import conserves_spin
-from tasks.rings import RingState
+from tasks.problems.ring_state import RingState
 from tests.nlce import dense
 from tests.support import cluster, solve
 
@@ -155,7 +155,7 @@ def test_stored_circuits_that_could_change_sz_are_reused_if_they_did_not(
     campaign = {"model": HEISENBERG | {"J": coupling, "h": field}}
     campaign["wannier"] = {"sites": 6, "restarts": 1}
     with monkeypatch.context() as patch:
-        patch.setattr("nlce.pauli.Hamiltonian.conserves_sz", False)
+        patch.setattr("nlce.models.pauli.Hamiltonian.conserves_sz", False)
         solve(**campaign)
     result = solve(**campaign)
     assert (result.attrs["solved"] == 0) == is_right

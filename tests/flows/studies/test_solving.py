@@ -11,7 +11,7 @@ from flows.history import stored_study
 from flows.studies.study import Ledger
 from nlce.errors import SolverError, WorkFailedError
 from storage.store import Store
-from tasks.clusters import Training
+from tasks.problems.circuit import Training
 from tests.nlce import dense
 from tests.support import cluster, solve
 

@@ -1,0 +1,61 @@
+"""The tables of a campaign file that say what to compute, where, and what to show."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from nlce.parsing import Integer, Number, Table, refusal
+
+MAX_SITES = 256
+MAX_K_POINTS = 100_000
+
+
+def _listed(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Cells = Annotated[
+    tuple[Annotated[Integer, Field(ge=1, le=MAX_SITES)], ...],
+    BeforeValidator(_listed),
+    Field(min_length=1, max_length=3),
+]
+Momentum = Annotated[
+    tuple[Annotated[Number, Field(ge=-1e6, le=1e6)], ...], BeforeValidator(_listed)
+]
+
+
+class OutputSettings(Table):
+    k_over_pi: Annotated[tuple[Momentum, ...], BeforeValidator(_listed)] | None = Field(
+        None, min_length=1, max_length=MAX_K_POINTS
+    )
+    """An expansion's momenta, as k·a/π per translation. Left out, a high-symmetry path."""
+    broadening: Number | None = Field(None, gt=0)
+    """The Gaussian width in energy with which S(k, ω) is drawn. Left out, 1.5% of the range."""
+
+
+class ComputeSettings(Table):
+    workers: Integer | None = Field(None, ge=1, le=100_000)
+    """How many workers to start. Left out, one per core, or one for a `cluster`."""
+    scheduler: str | None = None
+    """The address of a running Dask scheduler."""
+    cluster: str | None = Field(None, pattern=r"^[A-Za-z_][\w.]*\.\w+$")
+    """A Dask cluster class to start, such as "dask_jobqueue.SLURMCluster"."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """The arguments of that class. They are never stored or logged."""
+    adapt: dict[str, Any] | None = None
+    """In place of `workers`: the arguments of the cluster's `adapt`, such as `maximum`."""
+    memory_gb: Number | None = Field(None, gt=0, le=1e9)
+    """The memory that this machine's workers may use together. Left out, what is available."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.scheduler and self.cluster:
+            raise refusal("scheduler", "give either a scheduler or a cluster class")
+        if not self.cluster and (self.options or self.adapt is not None):
+            raise refusal("cluster", "options and adapt need a cluster class")
+        return self
+
+    @property
+    def is_local(self) -> bool:
+        return not (self.scheduler or self.cluster)

@@ -1,0 +1,1 @@
+"""[cluster]: one finite cluster beside its exact solution."""

@@ -1,0 +1,11 @@
+"""The [cluster] table of a campaign file."""
+
+from flows.campaign.settings import Cells
+from nlce.parsing import Table
+
+
+class ClusterSettings(Table):
+    cells: Cells
+    """The cluster's length in cells along each translation."""
+    periodic: bool = False
+    """Whether bonds wrap around."""

@@ -1,0 +1,1 @@
+"""[expansion]: the thermodynamic limit, from all clusters up to a size."""

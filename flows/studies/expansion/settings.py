@@ -1,0 +1,15 @@
+"""The [expansion] table of a campaign file."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from flows.campaign.settings import MAX_SITES
+from nlce.parsing import Integer, Table
+
+
+class ExpansionSettings(Table):
+    max_sites: Integer = Field(ge=1, le=MAX_SITES)
+    """The largest cluster. Every lower order is reported too."""
+    transformation: Literal["pcat", "sw"] = "pcat"
+    """PCAT, or Schrieffer-Wolff for comparison; without parity, that is not cluster-additive."""

@@ -1,0 +1,152 @@
+"""[expansion]: the thermodynamic limit from all boxes up to a size."""
+
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+
+import numpy as np
+import xarray as xr
+
+from flows.studies.expansion.settings import ExpansionSettings
+from flows.studies.solving import MAX_QUBITS, SolvingStudy
+from flows.studies.study import ERRORS, Ledger, Row, refuse_unless
+from nlce.arrays import Reals
+from nlce.clusters.cluster import Cells, Cluster
+from nlce.exact.closed_forms import exact_dispersion, exact_energy
+from nlce.exact.solver import solve_exactly
+from nlce.models.model import Model
+from nlce.reduction.expansion import Expansion, Weighted
+from nlce.reduction.extrapolation import zero_crossing
+from nlce.reduction.limit import Quantity, thermodynamic_limit
+from nlce.reduction.solver_error import SolverErrors, solver_errors
+from nlce.subspace import Solution
+
+_MAX_VALUES = 2 * 10**8
+_PROBE_SITES = 9
+
+
+class ExpansionStudy(SolvingStudy[ExpansionSettings]):
+    size_key = "expansion.max_sites"
+
+    def check(self) -> None:
+        lattice, max_sites = self.lattice, self.points[0].options.max_sites
+        refuse_unless(
+            max_sites >= lattice.cell_sites,
+            f"expansion.max_sites: one cell of this lattice has {lattice.cell_sites} sites already",
+        )
+        refuse_unless(
+            len(self.points) * len(self.k_over_pi) * max_sites <= _MAX_VALUES,
+            "output.k_over_pi: points × momenta × orders may be 2e8 at most",
+        )
+        sides = [1] * lattice.dimension
+        while (np.prod(sides) // min(sides) * (min(sides) + 1)) * lattice.cell_sites <= max_sites:
+            sides[sides.index(min(sides))] += 1
+        refuse_unless(
+            lattice.dimension == 1 or max_sites <= MAX_QUBITS,
+            f"expansion.max_sites: clusters of {max_sites} sites do not fit into any memory; "
+            f"the limit is {MAX_QUBITS}",
+        )
+        for index, point in enumerate(self.points):
+            self.check_solvable(Cluster(point.model, tuple(sides)), index)
+
+    @cached_property
+    def k_over_pi(self) -> Reals:
+        chosen = self.campaign.output.k_over_pi
+        return (
+            np.array(chosen)
+            if chosen
+            else self.lattice.path_points(32 * min(self.lattice.dimension**2, 3))
+        )
+
+    @cached_property
+    def _expansions(self) -> list[Expansion]:
+        return [
+            Expansion(p.model, p.options.max_sites, p.options.transformation) for p in self.points
+        ]
+
+    def clusters(self, index: int) -> dict[Cells, Cluster]:
+        return self._expansions[index].clusters
+
+    def counting(self, index: int) -> dict[Cells, Weighted]:
+        return self._expansions[index].weighted()
+
+    def solver_errors(
+        self, index: int, solutions: Mapping[Cells, Solution]
+    ) -> tuple[float, dict[Cells, float]]:
+        total, parts = solver_errors(self._expansions[index], solutions)
+        solver = self.points[index].solver
+        # On a device, shot noise swamps what deeper circuits would gain in the weight.
+        bounds_weight = solver.bound_weight and not self.campaign.device
+
+        def bounded(errors: SolverErrors) -> float:
+            if not solver.excited:
+                return errors.energy
+            return float(np.fmax(errors.omega, errors.weight if bounds_weight else 0.0))
+
+        return bounded(total), {cells: bounded(errors) for cells, errors in parts.items()}
+
+    def row(self, index: int, ledger: Ledger) -> Row:
+        row, state, measured = self.outcome(index, ledger)
+        expansion, model = self._expansions[index], self.points[index].model
+        limit = thermodynamic_limit(
+            expansion, self.k_over_pi, self.solutions(state, ledger), measured
+        )
+        row.warnings, row.notes = limit.warnings | row.warnings, limit.notes + row.notes
+        if not self.points[index].solver.excited:
+            row.warnings |= _phase_warnings(model, min(expansion.max_sites, _PROBE_SITES))
+        _add(row, "energy_per_site", "energy", limit.energy)
+        _add(row, "omega", "omega", limit.omega, "k", "band")
+        _add(row, "gap", "gap", limit.gap)
+        weight = limit.weight
+        row.add("k", "band", spectral_weight=weight.value)
+        row.add("error", "k", "band", spectral_weight_error=[getattr(weight, n) for n in ERRORS])
+        if limit.top and limit.top.excited:
+            hopping = limit.top.hopping
+            row.add("hop", "axis", hopping_offset=hopping.offsets)
+            parts = {
+                "hopping_real": hopping.amplitudes.real,
+                "hopping_imag": hopping.amplitudes.imag,
+            }
+            row.add("hop", "from_site", "to_site", **parts)
+        if (exact := exact_dispersion(model, self.k_over_pi)) is not None:
+            row.add("k", "band", omega_exact=exact)
+            row.add(energy_exact=exact_energy(model))
+        return row
+
+    def finish(self, result: xr.Dataset) -> xr.Dataset:
+        expansion = self._expansions[0]
+        result = result.assign_coords(
+            k_over_pi=(("k", "axis"), self.k_over_pi),
+            max_sites=("order", expansion.orders),
+            error=np.array(ERRORS, dtype=object),
+        )
+        result["noise_gain"] = "order", [expansion.noise_gain(order) for order in expansion.orders]
+        swept = [name for name, values in self.campaign.model.sweeps().items() if len(values) > 1]
+        if len(swept) == 1 and not self.points[0].swept:
+            couplings = np.array([point.couplings[swept[0]] for point in self.points])
+            if (
+                critical := zero_crossing(couplings, result["gap_extrapolated"].values)
+            ) is not None:
+                result["critical_coupling"] = xr.DataArray(critical, attrs={"coupling": swept[0]})
+        return result
+
+
+@lru_cache(maxsize=1024)
+def _phase_warnings(model: Model, max_sites: int) -> dict[str, str]:
+    """An energy does not show that the gap has closed, so small exact clusters are asked."""
+    if max_sites < model.lattice.cell_sites:
+        return {}
+    probe = Expansion(model, max_sites)
+    solutions = {cells: solve_exactly(own) for cells, own in probe.clusters.items()}
+    found = thermodynamic_limit(probe, model.lattice.zone_grid()[:1], solutions).warnings
+    return {
+        code: found[code] for code in ("negative-gap", "beyond-polarised-phase") if code in found
+    }
+
+
+def _add(row: Row, name: str, short: str, quantity: Quantity, *dimensions: str) -> None:
+    row.add(*dimensions, **{name: quantity.value, f"{short}_extrapolated": quantity.extrapolated})
+    row.add(*dimensions, **{f"{short}_extrapolated_error": quantity.extrapolated_error})
+    row.add(
+        "error", *dimensions, **{f"{short}_error": [getattr(quantity, kind) for kind in ERRORS]}
+    )
+    row.add("order", *dimensions, **{f"{short}_by_order": quantity.orders})

@@ -1,0 +1,1 @@
+"""[tangent]: many-particle levels of a torus, around a ground-state circuit."""

@@ -1,0 +1,78 @@
+"""What the exact levels of a torus say about those that a tangent space has found."""
+
+import numpy as np
+
+from flows.studies.accuracy import (
+    Comparison,
+    inaccuracy_warning,
+    resolution,
+    rounding,
+)
+from flows.studies.study import Row
+from nlce.arrays import Reals
+from nlce.exact.matching import match_levels
+from nlce.exact.spectrum import Spectrum
+from nlce.models.pauli import Hamiltonian
+from nlce.record import Record
+from nlce.reduction.diagnosis import GROSS_ENERGY
+from quantum.rings.errors import energy_error
+from tasks.problems.exact_spectrum import spectrum_from
+
+
+def level_errors(variances: Reals, hamiltonian: Hamiltonian) -> Reals:
+    """The usual estimate of each level's error, which holds unless other levels lie close by."""
+    errors: Reals = energy_error(variances, hamiltonian.scale) + rounding(hamiltonian)
+    return errors
+
+
+def check_levels(
+    row: Row, record: Record, exact_record: Record, hamiltonian: Hamiltonian, remedy: str
+) -> Reals:
+    """Warn of a wrong ground state, note absent levels, and return each level's solver error.
+
+    Some exact level lies within a state's standard deviation of its energy, so that is always a
+    true bound. The tighter estimate takes its place only where the exact levels bear it out.
+    """
+    found, exact = spectrum_from(record), spectrum_from(exact_record)
+    negligible, variances = resolution(hamiltonian), record.arrays["variance"]
+    bounds = np.sqrt(variances) + rounding(hamiltonian)
+    distances, absent = match_levels(found, bounds + negligible, exact)
+    # The lowest level is reported as the ground energy, whichever exact level it is nearest to.
+    distances[0] = found.energies[0] - exact.energies[0]
+    estimates = level_errors(variances, hamiltonian)
+    errors = np.where(distances <= estimates, estimates, bounds)
+    if distances[0] > errors[0] + negligible:
+        row.warnings["not-the-ground-state"] = (
+            f"the lowest level found lies at {found.energies[0]:.8g}, but the ground state at "
+            f"{_described(exact, 0)}: no circuit has reached that state; {remedy}, or use "
+            'method = "ed"'
+        )
+    else:
+        ground = found.energies[0], errors[0], exact.energies[0]
+        comparison = Comparison("the ground energy", *ground, GROSS_ENERGY)
+        row.warnings |= inaccuracy_warning([comparison], negligible, remedy)
+    if len(absent):
+        row.notes.append(
+            "The tangent space does not reach every level. The lowest one that is absent lies at "
+            f"{_described(exact, absent[0])}. {_reach(found, exact, absent[0])}"
+        )
+    return errors
+
+
+def _described(spectrum: Spectrum, level: int) -> str:
+    """A level's energy with its quantum numbers."""
+    momentum = ", ".join(f"{k + 0.0:.3g}" for k in spectrum.k_over_pi[level])
+    labels = [f"k/π = {momentum}"]
+    if spectrum.parity[level]:
+        labels.append(f"parity {spectrum.parity[level]:+d}")
+    if np.isfinite(spectrum.spin[level]):
+        labels.append(f"spin {spectrum.spin[level]:g}")
+    return f"{spectrum.energies[level]:.8g} ({'; '.join(labels)})"
+
+
+def _reach(found: Spectrum, exact: Spectrum, level: int) -> str:
+    """Why an exact level is absent, and what would find it."""
+    remedy = 'raise tangent.support or tangent.layers, or use method = "ed".'
+    if found.spin[0] == 0 and set(found.spin[1:]) == {1} and exact.spin[level] != 1:
+        return f"From a singlet this support reaches only triplets; {remedy}"
+    return f"To find more, {remedy}"

@@ -1,0 +1,1 @@
+"""[wannier]: a ring's whole band, from one localised state."""

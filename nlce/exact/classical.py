@@ -1,0 +1,73 @@
+"""Product states of a model, in which each spin is a unit vector (⟨X⟩, ⟨Y⟩, ⟨Z⟩)."""
+
+import itertools
+import math
+
+import numpy as np
+import scipy.sparse
+
+from nlce.arrays import Array, Reals
+from nlce.clusters.cluster import Cluster
+from nlce.models.model import Model
+
+_STEPS = 300
+_RANDOM_STARTS = 6
+
+
+class _Pattern:
+    """Spins that repeat after `period` cells along each translation.
+
+    With s the components of all spins in one column, the energy is fields·s + s·bonds·s/2.
+    """
+
+    def __init__(self, model: Model, period: int) -> None:
+        box = Cluster(model, (period,) * model.lattice.dimension)
+        self.sites = box.sites
+        self._fields = np.zeros((3 * box.sites, 1))
+        bonds = scipy.sparse.dok_array((3 * box.sites,) * 2)
+        for cell in itertools.product(*map(range, box.cells)):
+            for letter, index, coefficient in model.site_terms:
+                self._fields[3 * box.site(cell, index) + "XYZ".index(letter)] += coefficient
+            for letters, bond, coefficient in model.bond_terms:
+                other = tuple(np.add(cell, bond.offset))
+                start = 3 * box.site(cell, bond.start) + "XYZ".index(letters[0])
+                bonds[start, 3 * box.site(other, bond.end) + "XYZ".index(letters[1])] += coefficient
+        self._bonds = (bonds + bonds.T).tocsr()
+
+    def relaxed(self, spins: Reals) -> Reals:
+        """spins[site, component, start], each start moved downhill to a local minimum."""
+        step = 1 / (np.abs(self._fields).max() + 2 * abs(self._bonds).sum(axis=1).max())
+        for _ in range(_STEPS):
+            slope = self._fields + self._bonds @ spins.reshape(3 * self.sites, -1)
+            spins = spins - step * slope.reshape(spins.shape)
+            spins /= np.linalg.norm(spins, axis=1, keepdims=True)
+        return spins
+
+    def energies_per_site(self, spins: Reals) -> Reals:
+        columns = spins.reshape(3 * self.sites, -1)
+        result: Reals = ((self._fields + self._bonds @ columns / 2) * columns).sum(axis=0)
+        return result / self.sites
+
+
+def polarised_state(cluster: Cluster) -> Array:
+    """The state vector of |0…0⟩ once any fields across Z have tilted it, alike in every cell."""
+    cell = _Pattern(cluster.model, 1)
+    spins = cell.relaxed(np.tile([[0.0], [0.0], [1.0]], (cell.sites, 1, 1)))[..., 0]
+    state = np.ones(1, complex)
+    for x, y, z in np.tile(spins, (math.prod(cluster.cells), 1)):
+        half = math.acos(np.clip(z, -1, 1)) / 2
+        state = np.kron([math.cos(half), math.sin(half) * np.exp(1j * math.atan2(y, x))], state)
+    return state
+
+
+def lowest_product_energy(model: Model) -> float:
+    """The least energy per site that was found among product states of a period up to four cells.
+
+    By the variational principle, the infinite lattice's ground state lies no higher.
+    """
+    rng, lowest = np.random.default_rng(0), np.inf
+    for period in (1, 2, 3, 4):
+        pattern = _Pattern(model, period)
+        spins = pattern.relaxed(rng.normal(size=(pattern.sites, 3, _RANDOM_STARTS)))
+        lowest = min(lowest, pattern.energies_per_site(spins).min())
+    return float(lowest)

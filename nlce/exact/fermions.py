@@ -1,0 +1,84 @@
+"""Open Ising chains without a longitudinal field, as free fermions.
+
+With the Majorana operators γ(2j) = (Π_{l<j} Zl)·Xj and γ(2j+1) = (Π_{l<j} Zl)·Yj,
+Zj = -i·γ(2j)·γ(2j+1) and XjXj+1 = -i·γ(2j+1)·γ(2j+2). A Gaussian unitary U is the orthogonal
+`rotation` R with U·γb·U† = Σa γa·R[a, b].
+"""
+
+import numpy as np
+
+from nlce.arrays import Array, Reals
+from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.subspace import Subspace
+
+
+def plane(word: Pauli) -> int | None:
+    """p with word = -i·γ(p)·γ(p+1), if there is one."""
+    if word.letters == "Z":
+        return 2 * word.sites[0]
+    if word.letters == "XX" and word.sites[1] == word.sites[0] + 1:
+        return 2 * word.sites[0] + 1
+    return None
+
+
+def is_free(hamiltonian: Hamiltonian) -> bool:
+    return all(plane(word) is not None for word, _ in hamiltonian.terms)
+
+
+def coupling_matrix(hamiltonian: Hamiltonian) -> Reals:
+    """The antisymmetric K with H = (i/2)·Σ K[a, b]·γa·γb."""
+    upper = np.zeros(2 * hamiltonian.sites - 1)
+    for word, coefficient in hamiltonian.terms:
+        upper[plane(word)] = -coefficient
+    result: Reals = np.diag(upper, 1) - np.diag(upper, -1)
+    return result
+
+
+def diagonalising_rotation(hamiltonian: Hamiltonian) -> Reals:
+    """The rotation that takes |0…0⟩ to the ground state."""
+    coupling = coupling_matrix(hamiltonian)
+    left, _, right = np.linalg.svd(coupling[0::2, 1::2])
+    rotation = np.zeros_like(coupling)
+    rotation[0::2, 0::2], rotation[1::2, 1::2] = left, right.T
+    return rotation
+
+
+def creators(rotation: Reals) -> Array:
+    """Column j holds the coefficients of U·cj†·U† in the γ, where cj† = (γ(2j) - iγ(2j+1))/2."""
+    result: Array = (rotation[:, 0::2] - 1j * rotation[:, 1::2]) / 2
+    return result
+
+
+def gaussian_subspace(hamiltonian: Hamiltonian, rotation: Reals, *, excited: bool) -> Subspace:
+    """The subspace of the states U·Φa."""
+    modes = creators(rotation)
+    one_body = 4j * modes.conj().T @ coupling_matrix(hamiltonian) @ modes
+    ground = -np.trace(one_body).real / 2
+    if not excited:
+        return Subspace(np.ones((1, 1)), np.array([[ground]]), np.eye(1))
+    size = hamiltonian.sites + 1
+    overlap, matrix = np.eye(size, dtype=complex), ground * np.eye(size, dtype=complex)
+    # ⟨Φi|χj⟩/⟨Φ0|χ0⟩ inverts the particle-conserving part of the Bogoliubov transformation.
+    overlap[1:, 1:] = np.linalg.inv((modes[0::2] + 1j * modes[1::2]).conj().T)
+    matrix[1:, 1:] += one_body
+    transition = np.vstack([np.zeros(size - 1), _transitions(modes)])
+    return Subspace(overlap, matrix, np.eye(size), transition)
+
+
+def _transitions(modes: Array) -> Array:
+    """⟨χi|Xj|χ0⟩ by Wick's theorem, absorbing the string of Z one site at a time."""
+    sites = modes.shape[1]
+    pairs = 4 * modes @ modes.conj().T - np.eye(2 * sites)  # ⟨γa γb⟩ for a ≠ b
+    outer = 2 * modes.conj().T  # ⟨χi|γb|χ0⟩
+    string = 1.0 + 0j
+    result = np.empty((sites, sites), complex)
+    for site in range(sites):
+        a, b = 2 * site, 2 * site + 1
+        result[:, site] = string * outer[:, a]
+        pivot = pairs[a, b]
+        string *= -1j * pivot
+        outer, pairs = (
+            block + (np.outer(block[:, a], pairs[b]) - np.outer(block[:, b], pairs[a])) / pivot
+            for block in (outer, pairs)
+        )
+    return result

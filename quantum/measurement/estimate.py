@@ -1,0 +1,79 @@
+"""From raw counts to matrices, with readout correction and resampled copies."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from nlce.arrays import Array, Integers, Reals
+from nlce.errors import SolverError
+from nlce.record import Record
+from quantum.circuit import flip
+from quantum.measurement.experiment import Experiment, Matrices, Probe, evaluate, readings
+
+REPLICAS = 200
+
+
+def with_calibration(experiment: Experiment) -> list[Probe]:
+    """The experiment's probes, then all qubits in 0 and all in 1."""
+    ones = [flip(site) for site in range(experiment.qubits)]
+    return [*experiment.probes, Probe(tuple((word, 0.0) for word, _ in ones)), Probe(tuple(ones))]
+
+
+def estimate(
+    experiment: Experiment,
+    batches: Sequence[Record],
+    *,
+    correct_readout: bool,
+    seed: Sequence[int],
+    replicas: int = REPLICAS,
+) -> Matrices:
+    """Stacks of the matrices: the measured ones first, then copies from resampled shots."""
+    rng, observables = np.random.default_rng(seed), experiment.observables
+    sums, shots = (
+        np.zeros((experiment.design.shape[1], 1 + replicas)),
+        np.zeros(experiment.design.shape[1]),
+    )
+    for batch in batches:
+        places = batch.arrays["places"]
+        offset, contrast = (
+            np.zeros((2, experiment.qubits, 1, 1)) + np.array([0, 1])[:, None, None, None]
+        )
+        if correct_readout:
+            offset, contrast = _readout(batch, len(observables), rng, replicas)
+        for probe, outcomes, counts in _resampled(batch, range(len(observables)), rng, replicas):
+            raw = readings(outcomes, experiment.qubits)[:, None]
+            z = (raw - offset[places[probe]]) / contrast[places[probe]]
+            for observable, column in observables[probe].items():
+                sums[column] += (evaluate(observable, z) * counts).sum(axis=1)
+                shots[column] += counts[0].sum()
+    return experiment.matrices(experiment.design @ (sums / shots[:, None]))
+
+
+def _resampled(
+    batch: Record, probes: range, rng: np.random.Generator, replicas: int
+) -> Iterator[tuple[int, Integers, Array]]:
+    edges = np.searchsorted(batch.arrays["probe"], range(probes.start, probes.stop + 1))
+    for probe, first, stop in zip(probes, edges, edges[1:], strict=False):
+        if stop > first:
+            counts = batch.arrays["count"][first:stop]
+            copies = rng.multinomial(counts.sum(), counts / counts.sum(), size=replicas)
+            yield probe, batch.arrays["outcome"][first:stop], np.vstack([counts, copies])
+
+
+def _readout(
+    batch: Record, first: int, rng: np.random.Generator, replicas: int
+) -> tuple[Reals, Reals]:
+    """A device qubit reads offset + contrast·Z. Both come as [qubit, copy, 1]."""
+    means = []
+    for probe, outcomes, counts in _resampled(batch, range(first, first + 2), rng, replicas):
+        places = batch.arrays["places"][probe]
+        means.append(
+            (readings(outcomes, len(places)) @ counts.T / counts[0].sum())[np.argsort(places)]
+        )
+    zero, one = np.array(means)[..., None]
+    if (zero - one).min() < 0.2:
+        raise SolverError(
+            "a qubit's readout is too poor, or too briefly calibrated, to be corrected; "
+            "raise device.shots or set device.readout_correction = false"
+        )
+    return (zero + one) / 2, (zero - one) / 2

@@ -1,0 +1,101 @@
+"""Training on the device: Newton steps along the directions that the simulator finds stiffest.
+
+The curvature costs no shots. Each direction then needs two points, all in one job, and a step is
+taken only as far as its slope stands clear of the shot noise.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nlce.arrays import Integers, Reals
+from nlce.errors import InputError
+from nlce.record import Journal, Record
+from quantum.measurement.budget import GRAIN
+from quantum.measurement.estimate import estimate, with_calibration
+from quantum.measurement.experiment import Probe
+from quantum.measurement.subjects import Subject
+from quantum.settings import DeviceSettings
+from quantum.training.costs import Cost
+
+_DIRECTIONS = 6
+_REACH = 0.25
+# Takes a name, the number of qubits, probes and their shots; gives the counts.
+Sampler = Callable[[str, int, list[Probe], Integers], Record]
+
+
+def training_budget(settings: DeviceSettings) -> int:
+    return int(settings.train_share * settings.shots) if settings.train == "device" else 0
+
+
+def least_training_shots(subject: Subject, settings: DeviceSettings) -> int:
+    """The smallest budget with which every step can be taken."""
+    if not (points := 2 * min(len(subject.angles), _DIRECTIONS)):
+        return 0
+    circuits = points * len(subject.cost_experiment([subject.angles], zne=settings.zne).probes)
+    return GRAIN * (circuits + 2 * settings.is_noisy) * settings.train_steps
+
+
+def train_on_device(
+    subject: Subject,
+    settings: DeviceSettings,
+    budget: int,
+    sample: Sampler,
+    journal: Journal,
+    say: Callable[[str], None],
+) -> Record:
+    """Every step is an entry in the journal, so that none is measured twice."""
+    state = Record({"angles": subject.angles, "costs": np.zeros(0)}, {"shots": 0, "jobs": []})
+    for step in range(settings.train_steps if len(subject.angles) else 0):
+        name = f"step-{step}"
+        if journal.get(name) is None:
+            allowed = (budget - state.facts["shots"]) // (settings.train_steps - step)
+            journal.put(name, _step(subject, settings, state, step, allowed, sample))
+        state = journal.get(name) or state
+        say(f"device step {step + 1}: cost {state.arrays['costs'][-1]:.6g}")
+    return state
+
+
+def _step(
+    subject: Subject,
+    settings: DeviceSettings,
+    state: Record,
+    step: int,
+    allowed: int,
+    sample: Sampler,
+) -> Record:
+    angles = state.arrays["angles"]
+    curvatures, directions = _stiffest(subject.simulated_cost(), angles, step)
+    points = [angles + sign * _REACH * direction for direction in directions for sign in (1, -1)]
+    experiment = subject.cost_experiment(points, zne=settings.zne)
+    probes = with_calibration(experiment)
+    used = np.arange(len(probes)) < len(probes) - 2 * (not settings.is_noisy)
+    shots = used * (allowed // used.sum() // GRAIN * GRAIN)
+    if shots[0] <= 0:
+        raise InputError(
+            f"device.shots: a training step has {used.sum():,} circuits but only {allowed:,} "
+            "shots; raise shots or train_share, or lower train_steps"
+        )
+    counts = sample(f"step-{step}", experiment.qubits, probes, shots)
+    correct = settings.readout_correction and settings.is_noisy
+    costs = subject.costs(
+        estimate(experiment, [counts], correct_readout=correct, seed=[step], replicas=50)
+    )
+    slopes = (costs[:, 0::2] - costs[:, 1::2]) / (2 * _REACH)
+    trust = np.clip(1 - 4 * slopes[1:].var(axis=0) / np.maximum(slopes[0] ** 2, 1e-300), 0, 1)
+    lengths = np.clip(-trust * slopes[0] / curvatures, -_REACH, _REACH)
+    arrays = {"angles": angles + lengths @ directions}
+    arrays["costs"] = np.append(state.arrays["costs"], costs[0].mean())
+    jobs = state.facts["jobs"] + counts.facts["jobs"]
+    return Record(arrays, {"shots": state.facts["shots"] + int(shots.sum()), "jobs": jobs})
+
+
+def _stiffest(cost: Cost, angles: Reals, step: int) -> tuple[Reals, Reals]:
+    """Curvatures and directions. Every second step takes the next stiffest instead."""
+    gradient = cost(angles)[1]
+    hessian = np.array([cost(angles + 1e-5 * unit)[1] - gradient for unit in np.eye(len(angles))])
+    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2e-5)
+    order = np.argsort(-np.abs(values))
+    first = _DIRECTIONS if step % 2 and len(order) > _DIRECTIONS else 0
+    chosen = order[first : first + _DIRECTIONS]
+    return np.abs(values[chosen]) + 0.05 * np.abs(values).max() + 1e-12, vectors.T[chosen]

@@ -1,0 +1,1 @@
+"""The places where circuits run, each behind the one interface `Provider`."""

@@ -1,0 +1,37 @@
+"""The record of a cluster's exact ground state and band."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from nlce.clusters.cluster import Cluster
+from nlce.exact import fermions
+from nlce.exact.solver import exact_memory, solve_exactly
+from nlce.record import Record, solution_record
+from tasks.problems.problem import Context, Problem, cluster_identity
+
+
+@dataclass(frozen=True)
+class Exact(Problem):
+    kind = "exact"
+    cluster: Cluster
+    excited: bool
+
+    def identity(self) -> Any:
+        return cluster_identity(self.cluster), self.excited
+
+    @property
+    def qubits(self) -> int:
+        return self.cluster.sites
+
+    def solve(self, context: Context) -> Record:
+        return solution_record(solve_exactly(self.cluster, excited=self.excited))
+
+    @property
+    def work(self) -> float:
+        return (
+            0.01 if fermions.is_free(self.cluster.hamiltonian) else 1e-5 * 2.0**self.cluster.sites
+        )
+
+    @property
+    def memory(self) -> int:
+        return exact_memory(self.cluster, excited=self.excited)

@@ -1,0 +1,76 @@
+"""Trained circuits as things to measure, which the three kinds of record on a device build on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from nlce.arrays import Reals
+from nlce.clusters.boxes import Box
+from nlce.geometry.isometry import Permutation
+from nlce.record import Record
+from quantum.measurement.subjects import ClusterSubject, RingSubject
+from quantum.measurement.training import Sampler
+from quantum.rings.preparation import Insertion
+from quantum.settings import DeviceSettings
+from quantum.training.starts import Trained
+from tasks.problems.circuit import Training
+from tasks.problems.problem import Context
+from tasks.problems.ring_state import RingState
+
+
+@dataclass(frozen=True)
+class ClusterSource:
+    """A cluster's circuit, as something to measure."""
+
+    training: Training
+    boxes: tuple[tuple[Box, int], ...] = ()
+
+    def identity(self) -> Any:
+        return self.training.key
+
+    def weights(self) -> Any:
+        return [(box.cells, weight) for box, weight in self.boxes]
+
+    def subject(self, angles: Reals, ground: Reals | None = None) -> ClusterSubject:
+        vqe = self.training.vqe
+        trained = Trained(vqe.cluster, vqe.circuit, angles, angles if ground is None else ground)
+        variance = vqe.settings.cost == "variance"
+        return ClusterSubject(
+            trained, vqe.settings.excited, variance, vqe.two_unitaries, self.boxes
+        )
+
+
+@dataclass(frozen=True)
+class RingSource:
+    """A ring's circuit with inserted operators, as something to measure."""
+
+    training: RingState
+    insertions: tuple[Insertion, ...]
+    shifts: tuple[Permutation, ...]
+    orthonormal: bool
+
+    def identity(self) -> Any:
+        return self.training.key, self.insertions
+
+    def weights(self) -> Any:
+        return None
+
+    def subject(self, angles: Reals, ground: Reals | None = None) -> RingSubject:
+        own = self.training.preparation
+        return RingSubject(own, angles, self.insertions, self.shifts, self.orthonormal)
+
+
+Source = ClusterSource | RingSource
+
+
+def subject_of(source: Source, trained: Record) -> ClusterSubject | RingSubject:
+    return source.subject(trained.arrays["angles"], trained.arrays.get("ground_angles"))
+
+
+def sampler_of(key: str, device: DeviceSettings, context: Context) -> Sampler:
+    # Only campaigns with a device pay for Qiskit's import.
+    from quantum.providers.runtime import Device
+
+    journal, store_id, session = context.journal(key), context.store_id, context.session
+    return Device(
+        device, journal, key=key, store_id=store_id, session=session, say=context.say
+    ).sample
