@@ -9,13 +9,13 @@ for _name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "QUL
 
 
 def cluster(cells, **couplings):
-    from nlce.clusters.cluster import Cluster
+    from nlce.clusters.cluster import supercell
     from nlce.models.settings import ModelSettings
 
     settings = ModelSettings.model_validate(
         {"lattice": ("chain", "square")[len(cells) - 1], **couplings}
     )
-    return Cluster(settings.build(settings.points()[0]), cells)
+    return supercell(settings.build(settings.points()[0]), cells)
 
 
 def seconds(call, budget=2.0):

@@ -46,7 +46,10 @@ def quspin(cluster):
 
 def measure(cells):
     cluster = common.cluster(cells, J=J)
-    solvers = (lambda: solve_exactly(cluster).subspace.levels()[0], lambda: quspin(cluster))
+    solvers = (
+        lambda: solve_exactly(cluster, cluster.bare_states()).subspace.levels()[0],
+        lambda: quspin(cluster),
+    )
     np.testing.assert_allclose(*(solver() for solver in solvers), atol=1e-8)
     times = [common.seconds(solver, budget=6) for solver in solvers]
     return cluster.name, *(f"{own:.2f} s" for own in times), f"{times[1] / times[0]:.1f}"

@@ -29,6 +29,7 @@ import pennylane as qml
 import qulacs
 
 from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models.polarised import SingleFlips
 from quantum.ansatz.hva import hva
 from quantum.circuit import Circuit, Gate
 from quantum.simulators.operator import Operator
@@ -286,7 +287,8 @@ def measure(name, cells, couplings, ansatz, layers):
     is_ising = frame_for(circuit, parity=False).x_basis
     frame = frame_for(circuit, parity=is_ising and hamiltonian.keeps_parity)
     simulator, operator = Simulator(circuit, frame), Operator(hamiltonian, frame)
-    ours = partial(bare_cost(simulator, operator, ground=True, excited=True), angles)
+    bare = SingleFlips(circuit.sites, circuit.sites)
+    ours = partial(bare_cost(simulator, operator, bare, range(len(bare)), variance=False), angles)
 
     plain = plain_form(circuit, hamiltonian)
     forms = [plain]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse.linalg
 
-from nlce.clusters.cluster import Cluster
+from nlce.clusters.cluster import supercell
 from nlce.exact.sectors import Orbits
 from nlce.models.pauli import Hamiltonian, Pauli
 from nlce.models.settings import ModelSettings
@@ -67,7 +67,7 @@ def ring_truth(table):
     model = build(table)
     bands = model.lattice.cell_sites
     cells = RING_SITES // bands
-    hamiltonian = Cluster(model, (cells,), periodic=True).hamiltonian
+    hamiltonian = supercell(model, (cells,), periodic=True).hamiltonian
     shift = tuple((site + bands) % RING_SITES for site in range(RING_SITES))
     orbits = Orbits(RING_SITES, [shift])
     even, odd = (0, 1) if hamiltonian.keeps_parity else (None, None)

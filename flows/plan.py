@@ -20,17 +20,17 @@ from flows.studies.measuring import stored_shots
 from flows.studies.study import Ledger, Study, distinct_notes, refuse_unless
 from nlce.errors import InputError
 from quantum.measurement.budget import expected_error, least_shots, share_out
-from quantum.measurement.subjects import ClusterSubject, RingSubject
+from quantum.measurement.cluster import ClusterSubject
+from quantum.measurement.ring import RingSubject
 from quantum.measurement.training import least_training_shots, training_budget
-from quantum.settings import DeviceSettings
-from quantum.training.starts import ramp_start
+from quantum.settings import MAX_DEVICE_QUBITS, DeviceSettings
 from storage.store import Store
 from tasks.execute import last_failure
 from tasks.problems.allocation import single_shot_errors
 from tasks.problems.circuit import Training
 from tasks.problems.counts import Measurement
 from tasks.problems.problem import BASE_MEMORY, Job
-from tasks.problems.sources import ClusterSource, Source, subject_of
+from tasks.problems.sources import Source, subject_of
 
 _DEVICE_POINTS = 5
 
@@ -73,12 +73,7 @@ def _subject(source: Source, ledger: Ledger) -> ClusterSubject | RingSubject:
     """With the trained angles or, before training, with the first ones."""
     if record := ledger.get(source.training):
         return subject_of(source, record)
-    if not isinstance(source, ClusterSource):
-        return source.subject(source.training.preparation.first_angles(0))
-    vqe = source.training.vqe
-    if vqe.settings.ansatz == "qca":
-        return source.subject(vqe.hierarchy.estimates)
-    return source.subject(ramp_start(vqe.circuit, vqe.cluster.hamiltonian))
+    return source.untrained_subject()
 
 
 def _measured_points(study: Study[Any], ledger: Ledger) -> list[int]:
@@ -88,15 +83,16 @@ def _measured_points(study: Study[Any], ledger: Ledger) -> list[int]:
 
 def check_device(study: Study[Any], ledger: Ledger) -> None:
     """The budget covers the circuits, and the backend exists, is large enough and has quota."""
-    from quantum.providers.backends import MAX_QUBITS, device_target
+    from quantum.providers.choice import provider_for
 
     device = study.campaign.device
     assert device
     for index in _measured_points(study, ledger)[:1]:
         sources = [source for _, source in study.sources(index, ledger)]
         refuse_unless(
-            max(source.training.qubits for source in sources) < MAX_QUBITS,
-            f"{study.size_key}: a cluster for a device may have {MAX_QUBITS - 1} sites at most",
+            max(source.training.qubits for source in sources) < MAX_DEVICE_QUBITS,
+            f"{study.size_key}: a cluster for a device may have "
+            f"{MAX_DEVICE_QUBITS - 1} sites at most",
         )
         subjects = [_subject(source, ledger) for source in sources]
         experiments = [subject.experiment(zne=device.zne) for subject in subjects]
@@ -116,7 +112,7 @@ def check_device(study: Study[Any], ledger: Ledger) -> None:
                 f"device.shots: training needs {least:,} shots at least, and has {training:,}; "
                 "raise shots or train_share, or lower train_steps",
             )
-        device_target(device, max(experiment.qubits for experiment in experiments))
+        provider_for(device).check(max(experiment.qubits for experiment in experiments))
 
 
 def describe_jobs(study: Study[Any], ledger: Ledger) -> list[dict[str, Any]]:
@@ -146,7 +142,8 @@ def describe_device(study: Study[Any], ledger: Ledger) -> list[dict[str, Any]]:
 def _describe_point(
     study: Study[Any], index: int, device: DeviceSettings, ledger: Ledger
 ) -> dict[str, Any]:
-    from quantum.providers.runtime import two_qubit_depth
+    from quantum.providers.choice import provider_for
+    from quantum.providers.sampling import two_qubit_depth
 
     names, sources = zip(*study.sources(index, ledger), strict=True)
     subjects = [_subject(source, ledger) for source in sources]
@@ -166,7 +163,9 @@ def _describe_point(
                 "cluster": name,
                 "qubits": experiment.qubits,
                 "circuits": int((by_circuit > 0).sum()),
-                "two_qubit_depth": two_qubit_depth(device, experiment.qubits, experiment.probes),
+                "two_qubit_depth": two_qubit_depth(
+                    provider_for(device), experiment.qubits, experiment.probes
+                ),
                 "shots": int(by_circuit.sum()),
             }
         )

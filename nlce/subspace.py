@@ -1,4 +1,4 @@
-"""What every cluster solver hands over, and how it follows from state vectors."""
+"""What every cluster solver hands to the reduction, and how it follows from state vectors."""
 
 from dataclasses import dataclass, replace
 
@@ -6,20 +6,25 @@ import numpy as np
 import scipy.linalg
 
 from nlce.arrays import Array, Reals
-from nlce.compiled import kernel
-from nlce.models.pauli import bare_states
+from nlce.linear_algebra import inner
+from nlce.models.reference import BareStates
 
-# A level with less of its weight in the span of the Yi|g⟩ no longer counts as one particle.
+# A level with less `purity` than this no longer counts as one particle.
 LEAST_PURITY = 0.75
 
 
 @dataclass(frozen=True)
 class Subspace:
-    """The ground state and the N one-particle states, spanned by N + 1 states χ.
+    """A cluster's ground state and its N one-particle states, as the span of N + 1 states χ.
 
-    overlap[a, b] = ⟨Φa|χb⟩ up to a common factor, hamiltonian[a, b] = ⟨χa|H|χb⟩ and
-    metric[a, b] = ⟨χa|χb⟩. transition[a, j] = ⟨χa|Xj|g⟩, g being the state of `ground_vector`.
-    A solver of the ground state alone gives them 1×1.
+    The χ need not be eigenstates, nor orthonormal. With Φ the bare states,
+
+        overlap[a, b] = ⟨Φa|χb⟩, up to a common factor,
+        hamiltonian[a, b] = ⟨χa|H|χb⟩,
+        metric[a, b] = ⟨χa|χb⟩,
+        transition[a, j] = ⟨χa|Xj|g⟩, where g is the state of `ground_vector` and j a site.
+
+    A solver of the ground state alone gives 1×1 matrices, and no `transition`.
     """
 
     overlap: Array
@@ -28,7 +33,7 @@ class Subspace:
     transition: Array | None = None
 
     def levels(self) -> tuple[Reals, Array]:
-        """Energies, and the eigenstates' coefficients in the χ as columns.
+        """The energies of H within the span, and its eigenstates' coefficients in the χ as columns.
 
         The lowest level that overlaps Φ0 comes first, and the rest ascend. A level of the other
         parity that falls below it thus shows as a negative gap.
@@ -39,8 +44,13 @@ class Subspace:
         order = np.insert(np.delete(np.arange(len(energies)), first), 0, first)
         return energies[order], vectors[:, order]
 
+    @property
+    def spans_bare_states(self) -> bool:
+        """Whether orthonormal χ span the bare states themselves, to within 1%."""
+        return bool(np.linalg.svdvals(self.overlap).min() >= 0.99)
+
     def ground_vector(self) -> Array:
-        """The lowest state's coefficients, with the phase that makes ⟨Φ0|g⟩ positive."""
+        """The ground state's coefficients in the χ, with the phase that makes ⟨Φ0|g⟩ positive."""
         vector = self.levels()[1][:, 0]
         amplitude = self.overlap[0] @ vector
         result: Array = vector * abs(amplitude) / amplitude if amplitude else vector
@@ -49,12 +59,12 @@ class Subspace:
 
 @dataclass(frozen=True)
 class Solution:
-    """A subspace and what is known of its errors.
+    """A subspace, and what is known of its errors.
 
     `refined` is a better subspace, whose distance from the first estimates the solver's error; an
-    exact solver gives the subspace itself. `replicas` are copies from resampled shots.
-    `purity` is the least weight that a one-particle state has in the span of the Yi|g⟩, and
-    `refined_purity` the same for the refined subspace.
+    exact solver gives the subspace itself. `replicas` are copies of a measured subspace from
+    resampled shots, whose spread is its statistical error. `purity` and `refined_purity` are what
+    the function `purity` gives for the two subspaces, where the solver has their state vectors.
     """
 
     subspace: Subspace
@@ -69,70 +79,43 @@ class Solution:
         return self.purity if self.refined_purity is None else self.refined_purity
 
     @property
+    def has_strayed(self) -> bool:
+        """Whether the subspace holds a level that is mostly not one particle."""
+        return self.purity is not None and self.purity < LEAST_PURITY
+
+    @property
     def is_exact(self) -> bool:
         return self.refined is self.subspace
 
 
-def subspace_of(states: Array, hamiltonian: Array) -> Subspace:
-    """The subspace of state vectors, one per row, given their Hamiltonian matrix."""
-    sites = states.shape[1].bit_length() - 1
-    overlap = states[:, bare_states(sites)[: len(states)]].T
-    subspace = Subspace(overlap, hamiltonian, inner(states, states))
-    if len(states) == 1:
+def subspace_of(bare: BareStates, states: Array, hamiltonian: Array) -> Subspace:
+    """The subspace of state vectors χ, one in each row, given their matrix ⟨χa|H|χb⟩."""
+    subspace = Subspace(bare.overlaps(states), hamiltonian, inner(states, states))
+    if not bare.particles:
         return subspace
     ground = subspace.ground_vector() @ states
-    flipped = np.empty((sites, len(ground)), ground.dtype)
-    for site in range(sites):
-        _flip(ground, site, 1.0, flipped[site])
-    return replace(subspace, transition=inner(states, flipped))
+    return replace(subspace, transition=inner(states, bare.probed(ground)))
 
 
-@kernel
-def _flip(state: Array, site: int, sign: float, result: Array) -> None:
-    """X on a site, with a sign where it then reads 1."""
-    for x in range(len(state)):
-        result[x] = state[np.uint64(x ^ 1 << site)] * (sign if x >> site & 1 else 1.0)
+def dressed_guesses(bare: BareStates, ground: Array) -> Array:
+    """The guess at each dressed particle, in rows: Yi|g⟩ for spins in a field."""
+    guesses = np.empty((bare.particles, len(ground)), ground.dtype)
+    for row, state in zip(guesses, bare.excitations, strict=True):
+        row[:] = bare.dressed_guess(state, ground)
+    return guesses
 
 
-def inner(bras: Array, kets: Array) -> Array:
-    """⟨bra a|ket b⟩ for states in rows, without a conjugated copy of either."""
-    gemm = scipy.linalg.get_blas_funcs("gemm", (bras, kets))
-    result: Array = gemm(1.0, bras.T, kets.T, trans_a=2)
-    return result
+def purity(bare: BareStates, states: Array, subspace: Subspace) -> float | None:
+    """How much the least pure level of the band is one particle, from 0 to 1.
 
-
-def orthonormal(block: Array, basis: list[Array], smallest: float) -> Array:
-    """Orthonormal rows for what `block` adds to a basis. Given a basis, it is overwritten.
-
-    Directions shorter than `smallest` are dropped. The second pass removes the first's rounding.
+    That is its weight in the span of the `dressed_guesses`. It falls where the band meets states of
+    several particles and mixes with them. It is None if there is no band.
     """
-    for threshold in (smallest, 0.5):
-        for earlier in basis:
-            block -= inner(earlier, block).T @ earlier
-        squares, vectors = np.linalg.eigh(inner(block, block))
-        keep = squares > max(threshold**2, 1e-14 * squares[-1])
-        block = (vectors[:, keep] / np.sqrt(squares[keep])).T @ block
-        if not len(block):
-            break
-    return block
-
-
-def kicked(ground: Array, site: int) -> Array:
-    """i·Y|g⟩ less its part along |g⟩: a first guess at the dressed particle on a site."""
-    vector = np.empty_like(ground)
-    _flip(ground, site, -1.0, vector)
-    if np.iscomplexobj(ground):  # a real state has no ⟨Y⟩
-        vector -= ground * np.vdot(ground, vector)
-    return vector
-
-
-def purity(states: Array, subspace: Subspace) -> float:
-    """The least weight that a one-particle eigenstate has in the span of the Yi|g⟩."""
+    if not bare.particles:
+        return None
     vectors = subspace.levels()[1]
-    ground = vectors[:, 0] @ states
-    guesses = np.empty((len(states) - 1, len(ground)), ground.dtype)
-    for site in range(len(guesses)):
-        guesses[site] = kicked(ground, site)
+    guesses = dressed_guesses(bare, vectors[:, 0] @ states)
     amplitudes = inner(guesses, states) @ vectors[:, 1:]
+    # The guesses are not orthonormal, so the projector on their span holds their inverse metric.
     dual = np.linalg.pinv(inner(guesses, guesses), hermitian=True) @ amplitudes
     return float((amplitudes.conj() * dual).sum(axis=0).real.min())

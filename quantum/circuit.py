@@ -1,18 +1,15 @@
 """The one description of a circuit, from which simulators and devices both start."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from nlce.arrays import Array, Integers, Reals
+from nlce.arrays import Integers, Reals
 from nlce.geometry.isometry import Permutation
-from nlce.models.pauli import Pauli
-
-# exp(i·angle·word)
-Rotation = tuple[Pauli, float]
+from nlce.models.pauli import Pauli, Rotation
 
 
 class Gate(NamedTuple):
@@ -81,20 +78,3 @@ class Circuit:
         """Layers first to stop - 1, on the same angles."""
         gates = tuple(gate for gate in self.gates if first <= gate.layer < stop)
         return Circuit(self.sites, gates, self.symmetries)
-
-
-def rotated(states: Array, rotations: Iterable[Rotation]) -> Array:
-    """The plain way to apply rotations, for short preparations and as the kernels' slow twin."""
-    for word, angle in rotations:
-        states = np.cos(angle) * states + 1j * np.sin(angle) * word.apply(states)
-    return states
-
-
-def prepared(sites: int, rotations: Iterable[Rotation]) -> Array:
-    """The state that the rotations make of |0…0⟩."""
-    return rotated(np.eye(1, 1 << sites, dtype=complex)[0], rotations)
-
-
-def flip(site: int) -> Rotation:
-    """Takes |0⟩ to |1⟩, with no phase."""
-    return Pauli("Y", (site,)), -np.pi / 2

@@ -5,9 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from nlce.clusters.cluster import Cluster
+from nlce.models.reference import BareStates
 from nlce.parsing import Integer, Number, Table, integer, refusal
 
 MAX_LAYERS = 1000
+# The most qubits of a measured circuit. Sharing out its shots simulates it as a state vector.
+MAX_DEVICE_QUBITS = 24
 
 
 def _layers(value: Any) -> int | str:
@@ -78,8 +82,12 @@ class SolverSettings(Table):
         return self
 
     @property
-    def excited(self) -> bool:
+    def finds_band(self) -> bool:
         return self.cost != "energy"
+
+    def bare_states(self, cluster: Cluster) -> BareStates:
+        """The states from which this solver starts on a cluster."""
+        return cluster.bare_states(with_particles=self.finds_band)
 
     @property
     def two_unitaries(self) -> bool:
@@ -131,10 +139,6 @@ class DeviceSettings(Table):
     """The name of a saved Qiskit account. Left out, Qiskit's environment or default account."""
     timeout: Number = Field(86_400, gt=0)
     """Seconds to wait for one job. A later run picks the job up again."""
-
-    @property
-    def is_local(self) -> bool:
-        return not self.backend.startswith("ibm_")
 
     @property
     def is_noisy(self) -> bool:

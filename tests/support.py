@@ -7,7 +7,8 @@ from pathlib import Path
 
 from flows.reduction import reduced_dataset
 from flows.run import Run
-from nlce.clusters.cluster import Cluster
+from nlce.clusters.cluster import supercell
+from nlce.exact.solver import solve_exactly
 from nlce.models.settings import ModelSettings
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -21,7 +22,7 @@ def model(lattice="chain", **keys):
 
 def cluster(cells, lattice=None, *, periodic=False, **keys):
     lattice = lattice or ("chain", "square", "cubic")[len(cells) - 1]
-    return Cluster(model(lattice, **keys), tuple(cells), periodic)
+    return supercell(model(lattice, **keys), tuple(cells), periodic)
 
 
 def solve(store="store", **tables):
@@ -44,3 +45,7 @@ def nlce(*arguments, code=0, **options):
 
 def nlce_json(*arguments, **options):
     return json.loads(nlce(*arguments, "--json", **options).stdout)
+
+
+def exact_subspace(box, *, with_particles=True):
+    return solve_exactly(box, box.bare_states(with_particles=with_particles)).subspace

@@ -112,10 +112,12 @@ class Schedule:
         while self._ready[False] or self._ready[True]:
             self._drain(False, executor, observe, None)
             if self._ready[True] and (device := self._study.campaign.device):
-                from quantum.providers.backends import open_session
+                from quantum.providers.choice import provider_for
 
                 # All classical work is done first, because a session is paid for while it is open.
-                with open_session(device, self._ledger.store.journal("sessions")) as session:
+                with provider_for(device).session(
+                    self._ledger.store.journal("sessions")
+                ) as session:
                     self._drain(True, executor, observe, session)
 
     def _drain(

@@ -1,10 +1,10 @@
 """Whether a finite cluster's result holds the ground state, and the lowest level above it."""
 
-from flows.studies.accuracy import resolution
 from flows.studies.checks import check_jobs, checked
 from flows.studies.study import Ledger, Row
 from nlce.clusters.cluster import Cluster
 from nlce.exact.lowest import is_ising_in_a_field
+from nlce.reduction.accuracy import resolution
 from tasks.problems.checks import TwoLowestLevels
 from tasks.problems.lowest_level import LowestLevel
 from tasks.problems.problem import Job

@@ -7,9 +7,10 @@ from flows.studies.study import Ledger, Row, Study
 from nlce.arrays import Integers
 from nlce.parsing import Table
 from nlce.record import Record
+from quantum.measurement.cluster import ClusterSubject
 from quantum.measurement.estimate import estimate
 from quantum.measurement.experiment import Matrices
-from quantum.measurement.subjects import ClusterSubject, RingSubject
+from quantum.measurement.ring import RingSubject
 from quantum.measurement.training import training_budget
 from quantum.settings import DeviceSettings
 from tasks.problems.allocation import Allocation

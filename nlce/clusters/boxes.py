@@ -1,29 +1,23 @@
-"""The boxes of a linked-cluster expansion, and their net weights."""
+"""The expansion in boxes: every block of Lx × Ly × Lz whole cells is one cluster.
+
+There are few boxes, and their weights are small, so errors in the clusters are amplified little.
+That suits solvers with shot noise.
+"""
 
 import itertools
 import math
 from collections import Counter
-from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
-from nlce.clusters.cluster import Cells, Cluster
-from nlce.geometry.isometry import Permutation
-from nlce.geometry.lattice import Lattice
-from nlce.models.model import Model
+import numpy as np
 
-
-@dataclass(frozen=True)
-class Box:
-    """A box, and the cluster that is solved for it: the box's site i is the cluster's sites[i]."""
-
-    cells: Cells
-    cluster: Cluster
-    sites: Permutation
+from nlce.clusters.cluster import Cluster, Place, Steps, supercell
+from nlce.clusters.scheme import Embedding, Embeddings, Scheme
 
 
 @cache
-def shapes(dimension: int, max_cells: int) -> tuple[Cells, ...]:
-    """All boxes of at most `max_cells` cells: small ones first, and long along a1 first."""
+def shapes(dimension: int, max_cells: int) -> tuple[Steps, ...]:
+    """The lengths of all boxes of up to `max_cells` cells, small and then long ones first."""
     if dimension == 0:
         return ((),)
     found = [
@@ -35,37 +29,95 @@ def shapes(dimension: int, max_cells: int) -> tuple[Cells, ...]:
 
 
 @cache
-def net_weights(lattice: Lattice, max_sites: int) -> dict[Cells, int]:
+def net_weights(dimension: int, max_cells: int) -> dict[Steps, int]:
     """How often each box counts, once every box has had its sub-boxes subtracted.
 
-    The subtraction has the factors (1, -2, 1) along each translation. Zeros are left out.
+    Boxes of weight zero are left out.
+
+    What is new in a chain of L cells is P(L) - 2·P(L - 1) + P(L - 2): its value, less those of its
+    two shorter parts, plus that of their overlap, which was taken off twice. A box has these
+    factors (1, -2, 1) along each translation.
     """
-    weights: Counter[Cells] = Counter()
-    for cells in shapes(lattice.dimension, max_sites // lattice.cell_sites):
-        for cuts in itertools.product(range(3), repeat=lattice.dimension):
-            part = tuple(length - cut for length, cut in zip(cells, cuts, strict=True))
+    weights: Counter[Steps] = Counter()
+    for lengths in shapes(dimension, max_cells):
+        for cuts in itertools.product(range(3), repeat=dimension):
+            part = tuple(length - cut for length, cut in zip(lengths, cuts, strict=True))
             if min(part) > 0:
                 weights[part] += math.prod((1, -2, 1)[cut] for cut in cuts)
-    return {cells: weight for cells, weight in weights.items() if weight}
+    return {lengths: weight for lengths, weight in weights.items() if weight}
 
 
-def orders(lattice: Lattice, max_sites: int) -> range:
-    """The sizes at which new boxes enter."""
-    return range(lattice.cell_sites, max_sites + 1, lattice.cell_sites)
+class Boxes(Scheme):
+    """All boxes of up to `max_sites` sites. Those that a symmetry relates share one cluster."""
 
+    @property
+    def orders(self) -> list[int]:
+        cell_sites = self.model.lattice.cell_sites
+        return list(range(cell_sites, self.max_sites + 1, cell_sites))
 
-def boxes(model: Model, max_sites: int) -> dict[Cells, Box]:
-    """Every box up to `max_sites`. Boxes that a symmetry relates share one cluster."""
-    result = {}
-    solved: dict[Cells, list[Cluster]] = {}
-    for cells in shapes(model.lattice.dimension, max_sites // model.lattice.cell_sites):
-        cluster = Cluster(model, cells)
-        relatives = solved.setdefault(tuple(sorted(cells)), [])
-        for other in relatives:
-            if (sites := cluster.mapping_to(other)) is not None:
-                result[cells] = Box(cells, other, sites)
-                break
-        else:
-            relatives.append(cluster)
-            result[cells] = Box(cells, cluster, tuple(range(cluster.sites)))
-    return result
+    @cached_property
+    def _laid_out(self) -> dict[Steps, tuple[Cluster, tuple[Place, ...]]]:
+        """For each box, the cluster that is solved for it, and where that cluster's sites land."""
+        lattice, found = self.model.lattice, {}
+        solved: dict[Steps, list[Cluster]] = {}
+        for lengths in shapes(lattice.dimension, self.max_sites // lattice.cell_sites):
+            box = supercell(self.model, lengths)
+            # Only boxes with the same lengths, in another order, can be images of each other.
+            relatives = solved.setdefault(tuple(sorted(lengths)), [])
+            for relative in relatives:
+                if (mapping := box.mapping_to(relative)) is not None:
+                    places = tuple(box.places[site] for site in np.argsort(mapping))
+                    found[lengths] = relative, places
+                    break
+            else:
+                relatives.append(box)
+                found[lengths] = box, box.places
+        return found
+
+    @cached_property
+    def clusters(self) -> list[Cluster]:
+        return list(dict.fromkeys(cluster for cluster, _ in self._laid_out.values()))
+
+    def embeddings(self, order: int) -> Embeddings:
+        lattice = self.model.lattice
+        found: Embeddings = {}
+        for lengths, weight in net_weights(lattice.dimension, order // lattice.cell_sites).items():
+            cluster, places = self._laid_out[lengths]
+            found[cluster] = (*found.get(cluster, ()), Embedding(cluster, places, weight, lengths))
+        return found
+
+    @cached_property
+    def _most_compact(self) -> list[Steps]:
+        """The boxes that grow by one layer of cells at a time: 1×1, 2×1, 2×2, 3×2, … in a plane."""
+        lengths, found = [1] * self.model.lattice.dimension, []
+        while math.prod(lengths) * self.model.lattice.cell_sites <= self.max_sites:
+            found.append(tuple(lengths))
+            lengths[lengths.index(min(lengths))] += 1
+        return found
+
+    @property
+    def hardest(self) -> Cluster:
+        return supercell(self.model, self._most_compact[-1])
+
+    @property
+    def similar_orders(self) -> list[int]:
+        # A shape returns once every side has grown. A chain's orders zigzag, so it takes two steps.
+        lattice = self.model.lattice
+        alike = self._most_compact[:: -max(lattice.dimension, 2)][::-1]
+        return [math.prod(lengths) * lattice.cell_sites for lengths in alike]
+
+    def order_spanning(self, offset: Steps) -> int:
+        return math.prod(abs(step) + 1 for step in offset) * self.model.lattice.cell_sites
+
+    def predecessors(self, cluster: Cluster) -> list[Cluster]:
+        """The boxes that are shorter along a longest side, if they are solved themselves."""
+        lengths = cluster.extent
+        # Chains step by two, which keeps a middle site in the middle and two tasks going.
+        step = 2 if math.prod(lengths) == max(lengths) else 1
+        shorter = (
+            (*lengths[:axis], length - step, *lengths[axis + 1 :])
+            for axis, length in enumerate(lengths)
+            if length == max(lengths) and length > step
+        )
+        solved = ((box, self._laid_out[box][0]) for box in shorter)
+        return [smaller for box, smaller in solved if smaller.extent == box]

@@ -1,102 +1,157 @@
-"""Finite boxes of unit cells, with their Hamiltonian and its symmetries."""
+"""A finite piece of a model, which is what a solver solves: its sites, terms and symmetries."""
 
 import itertools
-import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from nlce.arrays import Integers, Reals
 from nlce.geometry.isometry import Permutation, isometries
-from nlce.geometry.lattice import Lattice
+from nlce.geometry.lattice import Bond, Lattice
 from nlce.models.model import Model
 from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models.reference import BareStates
 
-Cells = tuple[int, ...]
+# One whole number for each translation of the lattice.
+Steps = tuple[int, ...]
+
+
+class Place(NamedTuple):
+    """A site of the infinite lattice: its cell, and its number within that cell."""
+
+    cell: Steps
+    site: int
 
 
 @dataclass(frozen=True)
 class Cluster:
-    """A box of `cells`. Sites are numbered within a cell first, then along a1, a2 and a3.
+    """Some sites of the lattice, with all the model's terms among them. Site i lies at places[i].
 
-    A periodic cluster wraps along each translation in which it has more than one cell.
+    Cells are counted from 0. In a `periodic` cluster, bonds wrap around along each translation in
+    which it spans more than one cell. `name` is for people, and is the same at every coupling.
     """
 
     model: Model
-    cells: Cells
+    places: tuple[Place, ...]
+    name: str = field(compare=False)
     periodic: bool = False
+
+    def __hash__(self) -> int:
+        # Clusters are looked up very often, and these few numbers tell most of them apart.
+        return hash((len(self.places), self.places[-1], self.periodic))
 
     @property
     def sites(self) -> int:
-        return math.prod(self.cells) * self.model.lattice.cell_sites
+        return len(self.places)
 
-    @property
-    def name(self) -> str:
-        return "x".join(map(str, self.cells)) + (" periodic" if self.periodic else "")
+    @cached_property
+    def extent(self) -> Steps:
+        """How many cells the cluster spans along each translation."""
+        return tuple((addresses(self.places)[0].max(axis=0) + 1).tolist())
 
-    def site(self, cell: Cells, index: int) -> int:
-        """The number of site `index` of a cell."""
-        number = 0
-        for position, length in zip(reversed(cell), reversed(self.cells), strict=True):
-            number = number * length + position % length
-        return number * self.model.lattice.cell_sites + index
+    def closed(self) -> "Cluster":
+        """The same sites, with the bonds that wrap around."""
+        return self if self.periodic else replace(self, name=f"{self.name} periodic", periodic=True)
+
+    def bare_states(self, *, with_particles: bool = True) -> BareStates:
+        return self.model.reference.bare_states(self.sites, with_particles=with_particles)
+
+    def site_at(self, cell: Steps, site: int) -> int:
+        """The number of the site at a place, whose cell is taken modulo the cluster's extent."""
+        wrapped = tuple(step % length for step, length in zip(cell, self.extent, strict=True))
+        return _numbers(self.places)[Place(wrapped, site)]
+
+    def pairs(self, bond: Bond) -> Iterator[tuple[int, int]]:
+        """The pairs of sites that a bond of the lattice joins within the cluster."""
+        return iter(_pairs(self.places, self.periodic, bond).values())
 
     @cached_property
     def hamiltonian(self) -> Hamiltonian:
-        terms = []
-        for cell in itertools.product(*map(range, self.cells)):
-            for letter, index, coefficient in self.model.site_terms:
-                terms.append((Pauli(letter, (self.site(cell, index),)), coefficient))
-            for letters, bond, coefficient in self.model.bond_terms:
-                other = tuple(x + step for x, step in zip(cell, bond.offset, strict=True))
-                ends = self.site(cell, bond.start), self.site(other, bond.end)
-                if self._holds(other) and ends[0] != ends[1]:
-                    terms.append((Pauli.on(letters, ends), coefficient))
+        numbers, model, terms = _numbers(self.places), self.model, []
+        pairs = [_pairs(self.places, self.periodic, bond) for _, bond, _ in model.bond_terms]
+        # Keys hash the coefficients, so equal words must always be added up in the same order.
+        for cell in sorted({place.cell for place in self.places}):
+            for letter, site, coefficient in model.site_terms:
+                if (number := numbers.get(Place(cell, site))) is not None:
+                    terms.append((Pauli(letter, (number,)), coefficient))
+            for (letters, _, coefficient), from_cell in zip(model.bond_terms, pairs, strict=True):
+                if cell in from_cell:
+                    terms.append((Pauli.on(letters, from_cell[cell]), coefficient))
         return Hamiltonian.from_terms(self.sites, terms)
-
-    def _holds(self, cell: Cells) -> bool:
-        return all(
-            0 <= x < length or (self.periodic and length > 1)
-            for x, length in zip(cell, self.cells, strict=True)
-        )
 
     @cached_property
     def symmetries(self) -> tuple[Permutation, ...]:
-        """The group of rigid motions that leave every term in place; the identity comes first."""
-        motions = _motions(self.model.lattice, self.cells, self.cells, self.periodic)
-        return tuple(p for p in motions if self.hamiltonian.moved(p) == self.hamiltonian)
+        """The rigid motions of the sites that leave H as it is. The identity comes first."""
+        return tuple(self._motions_onto(self))
 
     def mapping_to(self, other: "Cluster") -> Permutation | None:
         """A renumbering of the sites that turns this Hamiltonian into the other's, if any."""
-        motions = _motions(self.model.lattice, self.cells, other.cells, self.periodic)
-        return next((p for p in motions if self.hamiltonian.moved(p) == other.hamiltonian), None)
+        return next(self._motions_onto(other), None)
+
+    def _motions_onto(self, other: "Cluster") -> Iterator[Permutation]:
+        motions = _rigid_motions(self.model.lattice, self.places, other.places, self.periodic)
+        return (motion for motion in motions if self.hamiltonian.moved(motion) == other.hamiltonian)
 
 
-def addresses(lattice: Lattice, cells: Cells) -> tuple[Integers, Integers]:
-    """Each site's cell, and its index within the cell."""
-    shape = (lattice.cell_sites, *cells)
-    index, *cell = np.unravel_index(np.arange(math.prod(shape)), shape, order="F")
-    return np.stack(cell, axis=1), index
+def supercell(model: Model, lengths: Steps, periodic: bool = False) -> Cluster:
+    """The cluster of whole cells that has these lengths along the translations."""
+    places = supercell_places(model.lattice.cell_sites, tuple(lengths))
+    cluster = Cluster(model, places, "x".join(map(str, lengths)))
+    return cluster.closed() if periodic else cluster
 
 
-def positions(lattice: Lattice, cells: Cells) -> Reals:
-    """Cartesian position of each site."""
-    cell, index = addresses(lattice, cells)
-    result: Reals = cell @ np.array(lattice.translations, float) + np.array(lattice.basis)[index]
-    return result
+@cache
+def supercell_places(cell_sites: int, lengths: Steps) -> tuple[Place, ...]:
+    """Sites are numbered within a cell first, and then along a1, a2 and a3."""
+    cells = (cell[::-1] for cell in itertools.product(*map(range, lengths[::-1])))
+    return tuple(Place(cell, site) for cell in cells for site in range(cell_sites))
 
 
-def _distances(lattice: Lattice, cells: Cells, periodic: bool) -> Reals:
-    points = positions(lattice, cells)
-    images = [(-n, 0, n) if periodic and n > 1 else (0,) for n in cells]
-    shifts = np.array(list(itertools.product(*images))) @ np.array(lattice.translations)
-    steps = points[:, None, None] - points[None, :, None] + shifts
-    unit = np.linalg.norm(lattice.translations, axis=1).min()
+@cache
+def addresses(places: tuple[Place, ...]) -> tuple[Integers, Integers]:
+    """The places as two arrays: the cells [place, translation], and the sites within them."""
+    return np.array([place.cell for place in places]), np.array([place.site for place in places])
+
+
+@cache
+def _numbers(places: tuple[Place, ...]) -> dict[Place, int]:
+    return {place: number for number, place in enumerate(places)}
+
+
+@cache
+def _pairs(places: tuple[Place, ...], periodic: bool, bond: Bond) -> dict[Steps, tuple[int, int]]:
+    """The two sites that the bond joins, by the cell in which it starts."""
+    numbers, extent, found = _numbers(places), addresses(places)[0].max(axis=0) + 1, {}
+    wraps = [int(length) if periodic and length > 1 else None for length in extent]
+    for (cell, site), start in numbers.items():
+        if site == bond.start:
+            reached = (step + offset for step, offset in zip(cell, bond.offset, strict=True))
+            other = tuple(x % wrap if wrap else x for x, wrap in zip(reached, wraps, strict=True))
+            if (end := numbers.get(Place(other, bond.end), start)) != start:
+                found[cell] = start, end
+    return found
+
+
+def _distances(lattice: Lattice, places: tuple[Place, ...], periodic: bool) -> Reals:
+    """The distance between every two sites, in units of the shortest translation."""
+    (cells, sites), translations = addresses(places), np.array(lattice.translations, float)
+    positions = cells @ translations + np.array(lattice.basis)[sites]
+    # On a torus, the nearest periodic image counts.
+    images = [(-n, 0, n) if periodic and n > 1 else (0,) for n in cells.max(axis=0) + 1]
+    shifts = np.array(list(itertools.product(*images))) @ translations
+    steps = positions[:, None, None] - positions[None, :, None] + shifts
+    unit = np.linalg.norm(translations, axis=1).min()
     result: Reals = np.linalg.norm(steps, axis=-1).min(axis=-1) / unit
     return result
 
 
 @cache
-def _motions(lattice: Lattice, a: Cells, b: Cells, periodic: bool) -> tuple[Permutation, ...]:
-    return tuple(isometries(_distances(lattice, a, periodic), _distances(lattice, b, periodic)))
+def _rigid_motions(
+    lattice: Lattice, source: tuple[Place, ...], target: tuple[Place, ...], periodic: bool
+) -> tuple[Permutation, ...]:
+    return tuple(
+        isometries(*(_distances(lattice, places, periodic) for places in (source, target)))
+    )

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from nlce.arrays import Array, Reals
-from nlce.clusters.cluster import Cluster
+from nlce.clusters.cluster import Cluster, supercell
 from nlce.models.model import Model
 
 _STEPS = 300
@@ -21,17 +21,19 @@ class _Pattern:
     """
 
     def __init__(self, model: Model, period: int) -> None:
-        box = Cluster(model, (period,) * model.lattice.dimension)
-        self.sites = box.sites
-        self._fields = np.zeros((3 * box.sites, 1))
-        bonds = scipy.sparse.dok_array((3 * box.sites,) * 2)
-        for cell in itertools.product(*map(range, box.cells)):
+        repeat = supercell(model, (period,) * model.lattice.dimension)
+        self.sites = repeat.sites
+        self._fields = np.zeros((3 * repeat.sites, 1))
+        bonds = scipy.sparse.dok_array((3 * repeat.sites,) * 2)
+        for cell in itertools.product(*map(range, repeat.extent)):
             for letter, index, coefficient in model.site_terms:
-                self._fields[3 * box.site(cell, index) + "XYZ".index(letter)] += coefficient
+                self._fields[3 * repeat.site_at(cell, index) + "XYZ".index(letter)] += coefficient
             for letters, bond, coefficient in model.bond_terms:
                 other = tuple(np.add(cell, bond.offset))
-                start = 3 * box.site(cell, bond.start) + "XYZ".index(letters[0])
-                bonds[start, 3 * box.site(other, bond.end) + "XYZ".index(letters[1])] += coefficient
+                start = 3 * repeat.site_at(cell, bond.start) + "XYZ".index(letters[0])
+                bonds[start, 3 * repeat.site_at(other, bond.end) + "XYZ".index(letters[1])] += (
+                    coefficient
+                )
         self._bonds = (bonds + bonds.T).tocsr()
 
     def relaxed(self, spins: Reals) -> Reals:
@@ -49,12 +51,12 @@ class _Pattern:
         return result / self.sites
 
 
-def polarised_state(cluster: Cluster) -> Array:
-    """The state vector of |0…0⟩ once any fields across Z have tilted it, alike in every cell."""
+def relaxed_reference(cluster: Cluster) -> Array:
+    """The state vector of the reference, once each spin has turned along the mean field on it."""
     cell = _Pattern(cluster.model, 1)
-    spins = cell.relaxed(np.tile([[0.0], [0.0], [1.0]], (cell.sites, 1, 1)))[..., 0]
+    spins = cell.relaxed(cluster.model.reference.spins()[..., None])[..., 0]
     state = np.ones(1, complex)
-    for x, y, z in np.tile(spins, (math.prod(cluster.cells), 1)):
+    for x, y, z in (spins[place.site] for place in cluster.places):
         half = math.acos(np.clip(z, -1, 1)) / 2
         state = np.kron([math.cos(half), math.sin(half) * np.exp(1j * math.atan2(y, x))], state)
     return state

@@ -9,6 +9,7 @@ import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models.reference import BareStates
 from nlce.subspace import Subspace
 
 
@@ -49,12 +50,12 @@ def creators(rotation: Reals) -> Array:
     return result
 
 
-def gaussian_subspace(hamiltonian: Hamiltonian, rotation: Reals, *, excited: bool) -> Subspace:
+def gaussian_subspace(hamiltonian: Hamiltonian, rotation: Reals, bare: BareStates) -> Subspace:
     """The subspace of the states U·Φa."""
     modes = creators(rotation)
     one_body = 4j * modes.conj().T @ coupling_matrix(hamiltonian) @ modes
     ground = -np.trace(one_body).real / 2
-    if not excited:
+    if not bare.particles:
         return Subspace(np.ones((1, 1)), np.array([[ground]]), np.eye(1))
     size = hamiltonian.sites + 1
     overlap, matrix = np.eye(size, dtype=complex), ground * np.eye(size, dtype=complex)

@@ -13,8 +13,8 @@ from nlce.arrays import Array, Integers, Reals
 from nlce.errors import SolverError
 from nlce.exact.chebyshev import Chebyshev
 from nlce.exact.sectors import Orbits, Sector
+from nlce.linear_algebra import inner, orthonormal
 from nlce.models.pauli import Hamiltonian
-from nlce.subspace import inner, orthonormal
 
 # Takes the weights in the span of ascending levels, and its dimension; gives the indices to keep.
 Choice = Callable[[Reals, int], Integers]

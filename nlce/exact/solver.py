@@ -1,7 +1,7 @@
-"""The exact ground state and one-particle states of a cluster."""
+"""The exact solver: a cluster's ground state and its one-particle states."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 import scipy.linalg
@@ -10,74 +10,93 @@ from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
 from nlce.exact import fermions
 from nlce.exact.krylov import eigenstates, heaviest, lowest
-from nlce.exact.sectors import Orbits, commuting_reflections
+from nlce.exact.sectors import Orbits, Sector, commuting_reflections
 from nlce.geometry.isometry import Permutation
 from nlce.models.pauli import Hamiltonian
-from nlce.subspace import Solution, kicked, purity, subspace_of
+from nlce.models.reference import BareStates
+from nlce.subspace import Solution, purity, subspace_of
 
 
-def solve_exactly(cluster: Cluster, *, excited: bool = True) -> Solution:
-    """Free fermions where the cluster allows it, otherwise diagonalization by sector."""
+def solve_exactly(cluster: Cluster, bare: BareStates) -> Solution:
+    """The exact levels that grow out of the bare states: as free fermions where possible."""
     hamiltonian = cluster.hamiltonian
     if fermions.is_free(hamiltonian):
         rotation = fermions.diagonalising_rotation(hamiltonian)
-        subspace = fermions.gaussian_subspace(hamiltonian, rotation, excited=excited)
+        subspace = fermions.gaussian_subspace(hamiltonian, rotation, bare)
         return Solution(subspace, refined=subspace)
-    return diagonalise(hamiltonian, cluster.symmetries, excited=excited)
+    return diagonalise(hamiltonian, cluster.symmetries, bare)
 
 
 def diagonalise(
-    hamiltonian: Hamiltonian, symmetries: Sequence[Permutation], *, excited: bool = True
+    hamiltonian: Hamiltonian, symmetries: Sequence[Permutation], bare: BareStates
 ) -> Solution:
-    """The ground state g, and the N levels with the most weight in the span of the Yi|g⟩.
-
-    Neither the N lowest levels nor those nearest the bare states are the one-particle states.
-    """
-    energies, states = exact_states(hamiltonian, symmetries, excited=excited)
-    subspace = subspace_of(states, np.diag(energies))
-    return Solution(subspace, subspace, purity=purity(states, subspace) if excited else None)
+    """The solution that the states of `exact_states` make."""
+    energies, states = exact_states(hamiltonian, symmetries, bare)
+    subspace = subspace_of(bare, states, np.diag(energies))
+    return Solution(subspace, subspace, purity=purity(bare, states, subspace))
 
 
 def exact_states(
-    hamiltonian: Hamiltonian, symmetries: Sequence[Permutation], *, excited: bool = True
+    hamiltonian: Hamiltonian, symmetries: Sequence[Permutation], bare: BareStates
 ) -> tuple[Reals, Array]:
-    """Energies and state vectors, in rows, with the ground state first."""
-    sites = hamiltonian.sites
-    orbits = Orbits(sites, commuting_reflections(symmetries))
+    """Energies, and state vectors in rows: the ground state g, and then the band.
+
+    g is the lowest level that overlaps the reference. The band is made of the N levels with the
+    most weight in the span of the guesses at the N dressed particles, which are Yi|g⟩ for spins in
+    a field. The N lowest levels would be wrong wherever states of several particles reach into the
+    band. Each sector of parity and of the cluster's reflections is solved by itself.
+    """
+    reflections = commuting_reflections(symmetries)
+    orbits = Orbits(hamiltonian.sites, reflections)
     even, odd = (0, 1) if hamiltonian.keeps_parity else (None, None)
-    sector = orbits.sector(next(orbits.labels()), even)
-    spans = [(sector, np.eye(1, sector.size))]
+    symmetric = orbits.sector(next(orbits.labels()), even)
+    spans = [(symmetric, symmetric.project(bare.vector(0))[None])]
     found = eigenstates(hamiltonian, even, spans, lowest)
-    ground = sector.expand(found[0][1][0])
-    if excited:
-        # One site per orbit gives all that the span has in a sector.
-        guess = cache(partial(kicked, ground))
-        for sector in (orbits.sector(label, odd) for label in orbits.labels()):
-            flipped = sector.representatives[np.bitwise_count(sector.representatives) == 1]
-            guesses = [sector.project(guess(int(state).bit_length() - 1)) for state in flipped]
-            if guesses:
-                span = scipy.linalg.qr(np.array(guesses).T, mode="economic", overwrite_a=True)[0]
-                spans.append((sector, span.T))
-        del guess
+    ground = symmetric.expand(found[0][1][0])
+    if bare.particles:
+        sectors = [orbits.sector(label, odd) for label in orbits.labels()]
+        spans += _guessed_spans(bare, ground, sectors, reflections)
         found += eigenstates(hamiltonian, odd, spans[1:], heaviest)
-    energies = np.concatenate([own for own, _ in found])
-    states = np.empty((len(energies), 1 << sites), ground.dtype)
+    energies = np.concatenate([levels for levels, _ in found])
+    states = np.empty((len(energies), 1 << hamiltonian.sites), ground.dtype)
     vectors = (
-        own.expand(v) for (own, _), (_, rows) in zip(spans, found, strict=True) for v in rows
+        sector.expand(vector)
+        for (sector, _), (_, rows) in zip(spans, found, strict=True)
+        for vector in rows
     )
     for state, vector in zip(states, vectors, strict=True):
         state[:] = vector
     return energies, states
 
 
-def exact_memory(cluster: Cluster, *, excited: bool = True) -> int:
-    """Peak bytes of `solve_exactly`, estimated."""
+def _guessed_spans(
+    bare: BareStates, ground: Array, sectors: list[Sector], reflections: list[Permutation]
+) -> list[tuple[Sector, Array]]:
+    """Each sector that holds a particle, with orthonormal rows for the guesses' part in it."""
+    # Particles that a reflection relates have the same part in a sector, so one of them is enough.
+    images = [{state} for state in bare.excitations]
+    for reflection in reflections:
+        images = [orbit | {bare.moved(state, reflection) for state in orbit} for orbit in images]
+    leaders = sorted({min(orbit) for orbit in images})
+    guess, spans = cache(lambda state: bare.dressed_guess(state, ground)), []
+    for sector in sectors:
+        inside = [state for state in leaders if sector.project(bare.vector(state)).any()]
+        if inside:
+            guesses = np.array([sector.project(guess(state)) for state in inside])
+            span = scipy.linalg.qr(guesses.T, mode="economic", overwrite_a=True)[0]
+            spans.append((sector, span.T))
+    return spans
+
+
+def exact_memory(cluster: Cluster, bare: BareStates) -> int:
+    """An estimate of the most bytes that `solve_exactly` holds at once."""
     hamiltonian, sites = cluster.hamiltonian, cluster.sites
     if fermions.is_free(hamiltonian):
         return 1000 * sites**2
-    number = 8 if hamiltonian.is_real else 16
-    size = 2**sites // (2 if hamiltonian.keeps_parity else 1)
-    group = 2 ** len(commuting_reflections(cluster.symmetries))
-    count = -(-sites // group) if excited else 1 / group
-    states = 2**sites * number * (sites + 1 if excited else 1)
-    return int(2**sites * (40 + 20 * group) + max(11 * count * size * number, 2.5 * states))
+    amplitude_bytes = 8 if hamiltonian.is_real else 16
+    length = 2**sites // (2 if hamiltonian.keeps_parity else 1)
+    sectors = 2 ** len(commuting_reflections(cluster.symmetries))
+    # The Krylov spaces of all sectors together hold about 11 blocks of this many full vectors.
+    block = -(-bare.particles // sectors) or 1 / sectors
+    krylov, results = 11 * block * length, 2.5 * len(bare) * 2**sites
+    return int(2**sites * (40 + 20 * sectors) + amplitude_bytes * max(krylov, results))

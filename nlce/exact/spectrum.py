@@ -13,8 +13,8 @@ from nlce.clusters.cluster import Cluster, addresses
 from nlce.exact.sectors import Orbits, Sector
 from nlce.exact.spin import conserves_spin, definite_spins
 from nlce.geometry.isometry import Permutation
+from nlce.linear_algebra import inner, orthonormal
 from nlce.models.pauli import Pauli, bit_signs
-from nlce.subspace import inner, orthonormal
 
 _DEGENERATE = 1e-8
 
@@ -80,7 +80,7 @@ class Torus:
 
     def __init__(self, cluster: Cluster) -> None:
         self.cluster, self._hamiltonian = cluster, cluster.hamiltonian
-        self._axes = [axis for axis, length in enumerate(cluster.cells) if length > 1]
+        self._axes = [axis for axis, length in enumerate(cluster.extent) if length > 1]
         self.isotropic = self._hamiltonian.is_isotropic and cluster.sites % 2 == 0
         self.parities: tuple[int | None, ...] = (None,)
         if self._hamiltonian.keeps_parity:
@@ -88,11 +88,13 @@ class Torus:
 
     @cached_property
     def translations(self) -> list[Permutation]:
-        cells, indices = addresses(self.cluster.model.lattice, self.cluster.cells)
+        cells, indices = addresses(self.cluster.places)
         return [
-            tuple(int(self.cluster.site(tuple(c), i)) for c, i in zip(moved, indices, strict=True))
+            tuple(
+                int(self.cluster.site_at(tuple(c), i)) for c, i in zip(moved, indices, strict=True)
+            )
             for axis in self._axes
-            for moved in [cells + np.eye(len(self.cluster.cells), dtype=int)[axis]]
+            for moved in [cells + np.eye(len(self.cluster.extent), dtype=int)[axis]]
         ]
 
     @cached_property
@@ -103,8 +105,8 @@ class Torus:
     def momenta(self) -> Reals:
         """k·a/π of each sector, in (-1, 1]."""
         labels = np.array(list(self._orbits.labels()))
-        lengths = np.array(self.cluster.cells)[self._axes]
-        result = np.zeros((len(labels), len(self.cluster.cells)))
+        lengths = np.array(self.cluster.extent)[self._axes]
+        result = np.zeros((len(labels), len(self.cluster.extent)))
         result[:, self._axes] = (lengths - (lengths + 2 * labels) % (2 * lengths)) / lengths
         return result
 
@@ -167,7 +169,7 @@ class Torus:
         lattice, sites = self.cluster.model.lattice, self.cluster.sites
         letter = "Z" if self.isotropic else "X"
         kicks = np.array([Pauli(letter, (site,)).apply(states[0]) for site in range(sites)])
-        cells, indices = addresses(lattice, self.cluster.cells)
+        cells, indices = addresses(self.cluster.places)
         waves = np.exp(1j * np.pi * (cells + lattice.fractional_basis[indices]) @ self.momenta.T)
         result: Reals = np.linalg.norm(inner(states, kicks) @ waves, axis=1) ** 2 / sites
         return result

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.sparse.csgraph
 
 from nlce.arrays import Array, Reals
+from nlce.linear_algebra import inner
 from nlce.models.pauli import Hamiltonian, Pauli
-from nlce.subspace import inner
 
 
 def has_uniform_field(hamiltonian: Hamiltonian) -> bool:

@@ -1,23 +1,20 @@
-"""A translation-invariant sum of Pauli terms on a lattice."""
+"""A spin model on the infinite lattice: a sum of Pauli terms that is alike in every cell."""
 
 from dataclasses import dataclass
 
 from nlce.geometry.lattice import Bond, Lattice
+from nlce.models.reference import Reference
 
 
 @dataclass(frozen=True)
 class Model:
-    """The terms of one cell. A bond term's first letter acts at the bond's start."""
+    """The terms of one cell, and the `reference` state about which the model is expanded.
+
+    A site term is (letter, site of the cell, coefficient), and a bond term is (two letters, bond,
+    coefficient), the first letter acting at the bond's start.
+    """
 
     lattice: Lattice
     site_terms: tuple[tuple[str, int, float], ...]
     bond_terms: tuple[tuple[str, Bond, float], ...]
-
-    def field(self, site: int) -> float:
-        """h in -h·Z on one site of the cell."""
-        return -sum(c for letter, s, c in self.site_terms if (letter, s) == ("Z", site))
-
-    @property
-    def is_polarised(self) -> bool:
-        """Whether a field on every site makes |0…0⟩ the state to expand about."""
-        return all(self.field(site) > 0 for site in range(self.lattice.cell_sites))
+    reference: Reference

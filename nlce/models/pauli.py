@@ -62,6 +62,17 @@ class Pauli(NamedTuple):
         return result
 
 
+# The gate exp(i·angle·word).
+Rotation = tuple[Pauli, float]
+
+
+def rotated(states: Array, rotations: Iterable[Rotation]) -> Array:
+    """State vectors after some rotations, by exp(iθP) = cos θ + i·sin θ·P. It suits a few gates."""
+    for word, angle in rotations:
+        states = np.cos(angle) * states + 1j * np.sin(angle) * word.apply(states)
+    return states
+
+
 @dataclass(frozen=True)
 class Hamiltonian:
     """Σ coefficient · word on numbered sites. Terms are sorted, distinct and non-zero."""
@@ -150,8 +161,3 @@ def permuted_states(permutation: Sequence[int]) -> Integers:
     for target in permutation:
         images = np.concatenate([images, images | (1 << target)])
     return images
-
-
-def bare_states(sites: int) -> list[int]:
-    """Indices of Φ0 = |0…0⟩ and of Φi = Xi Φ0."""
-    return [0] + [1 << site for site in range(sites)]

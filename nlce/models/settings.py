@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from nlce.geometry.lattice import AXIS_PATHS, LATTICES, Bond, Lattice
 from nlce.models.model import Model
+from nlce.models.polarised import Polarised
 from nlce.parsing import Coupling, Integer, Number, Table, as_typed, coupling, refusal, suggestion
 
 _NAME = r"[A-Za-z][A-Za-z0-9_]{0,31}"
@@ -266,8 +267,10 @@ class ModelSettings(Table):
             for place in term.places(lattice)
             if term.value(couplings)
         ]
-        return Model(
-            lattice,
-            tuple(term for term in terms if len(term[0]) == 1),
-            tuple(term for term in terms if len(term[0]) == 2),
+        site_terms = tuple(term for term in terms if len(term[0]) == 1)
+        bond_terms = tuple(term for term in terms if len(term[0]) == 2)
+        fields = tuple(
+            -sum(value for letter, place, value in site_terms if (letter, place) == ("Z", site))
+            for site in range(lattice.cell_sites)
         )
+        return Model(lattice, site_terms, bond_terms, Polarised(fields))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.clusters.cluster import Cells
+from nlce.clusters.cluster import Cluster
 from nlce.reduction import truncation
 from nlce.reduction.effective import EffectiveHamiltonian
 from nlce.reduction.expansion import Expansion, Sum
@@ -39,7 +39,10 @@ class Convergence:
     """
 
     def __init__(
-        self, expansion: Expansion, solved: Mapping[Cells, EffectiveHamiltonian], purity: float = 1
+        self,
+        expansion: Expansion,
+        solved: Mapping[Cluster, EffectiveHamiltonian],
+        purity: float = 1,
     ) -> None:
         self._expansion, self._solved = expansion, solved
         self._irregularity = 1 + _IMPURITY_FACTOR * max(0, 1 - purity)
@@ -60,12 +63,12 @@ class Convergence:
         return [total.omega(self._grid) for total in self.sums]
 
     @cached_property
-    def _like_boxes(self) -> list[Sum]:
-        return self._summed(self._expansion.like_orders)
+    def _similar_sums(self) -> list[Sum]:
+        return self._summed(self._expansion.scaling_orders)
 
     def _power_tail(self, value: Callable[[Sum], Array]) -> Reals:
-        sizes = np.array(self._expansion.like_orders) ** (1 / self._expansion.lattice.dimension)
-        return power_tail([value(total) for total in self._like_boxes], sizes)
+        sizes = np.array(self._expansion.scaling_orders) ** (1 / self._expansion.lattice.dimension)
+        return power_tail([value(total) for total in self._similar_sums], sizes)
 
     @cached_property
     def is_critical(self) -> bool:
@@ -74,7 +77,7 @@ class Convergence:
         At a critical point the gap is all due to the clusters' size. So the test is whether a power
         law would take half of the gap away.
         """
-        if not (self._like_boxes and self.sums[-1].excited):
+        if not (self._similar_sums and self.sums[-1].has_band):
             return False
         return bool(self._power_tail(_gap) < -abs(self.sums[-1].gap) / 2)
 

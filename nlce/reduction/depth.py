@@ -3,10 +3,9 @@
 In perturbation theory an excitation moves by a walk along the bonds, and each step costs a factor
 of about coupling/field. An order holds a walk if one of its clusters does. The weight of the walks
 that it misses needs no solver, and falls in step with the truncation error: it stays put while the
-boxes are too short for one more long bond, and drops when a compact box is completed.
+clusters are too short for one more long bond, and drops when a compact one is completed.
 """
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -14,7 +13,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from nlce.arrays import Reals
-from nlce.clusters.cluster import Cells, Cluster
+from nlce.clusters.cluster import Cluster
 from nlce.geometry.lattice import Bond
 from nlce.models.model import Model
 
@@ -22,9 +21,7 @@ from nlce.models.model import Model
 _RESOLUTION = 1e-11
 
 
-def depths(
-    model: Model, clusters: Mapping[Cells, Cluster], weights: Sequence[Mapping[Cells, int]]
-) -> Reals:
+def depths(model: Model, weights: Sequence[Mapping[Cluster, int]]) -> Reals:
     """For each order, minus the logarithm of the part of all walks that it misses.
 
     `weights` holds the clusters' net weights at each order. With A the matrix of bond strengths,
@@ -33,17 +30,23 @@ def depths(
     """
     strengths = _bond_strengths(model)
     # One cell whose bonds all return into it has the walks of the infinite lattice.
-    infinite = _spectrum(strengths, Cluster(model, (1,) * model.lattice.dimension), wrapped=True)
+    infinite = _spectrum(model.lattice.cell_sites, [(bond[:2], t) for bond, t in strengths.items()])
     top = infinite[0][-1]
     if top == 0:
         return np.full(len(weights), np.inf)
-    spectra = {cells: _spectrum(strengths, cluster) for cells, cluster in clusters.items()}
-    # On an Ising chain this ratio is J/h, and walks then thin out by J/h from site to site.
-    ratio = float(np.clip(top / 4, 0.05, 0.8))
+    spectra = {
+        cluster: _spectrum(
+            cluster.sites,
+            [(pair, t) for bond, t in strengths.items() for pair in cluster.pairs(bond)],
+        )
+        for cluster in {cluster for of_order in weights for cluster in of_order}
+    }
+    # On an Ising chain this ratio is J/2h, and walks then thin out by it from site to site.
+    ratio = float(np.clip(top / 2, 0.05, 0.8))
     while True:
         step = 2 * ratio / (1 + ratio**2) / top
-        held = {cells: _walks(*spectrum, step) for cells, spectrum in spectra.items()}
-        sums = [sum(weight * held[cells] for cells, weight in row.items()) for row in weights]
+        held = {cluster: _walks(*spectrum, step) for cluster, spectrum in spectra.items()}
+        sums = [sum(weight * held[cluster] for cluster, weight in row.items()) for row in weights]
         missed = 1 - np.array(sums) / _walks(*infinite, step)
         if missed[-1] > _RESOLUTION or ratio > 0.95:
             break
@@ -54,26 +57,22 @@ def depths(
 
 
 def _bond_strengths(model: Model) -> dict[Bond, float]:
-    """Each bond's terms added in squares, over the geometric mean of the fields at its ends."""
+    """Each bond's terms added in squares, over the geometric mean of its ends' level spacings."""
     terms: dict[tuple[Bond, str], float] = defaultdict(float)
     for letters, bond, coefficient in model.bond_terms:
         terms[min((bond, letters), (bond.reverse, letters[::-1]))] += coefficient
+    spacings = model.reference.level_spacings
     squares: dict[Bond, float] = defaultdict(float)
     for (bond, _), coefficient in terms.items():
-        squares[bond] += coefficient**2 / (model.field(bond.start) * model.field(bond.end))
+        squares[bond] += coefficient**2 / (spacings[bond.start] * spacings[bond.end])
     return {bond: math.sqrt(square) for bond, square in squares.items()}
 
 
-def _spectrum(
-    strengths: Mapping[Bond, float], cluster: Cluster, *, wrapped: bool = False
-) -> tuple[Reals, Reals]:
-    """The eigenvalues of a cluster's A, and the weight of the vector 1 in each eigenvector."""
-    matrix = np.zeros((cluster.sites,) * 2)
-    for cell in itertools.product(*map(range, cluster.cells)):
-        for bond, strength in strengths.items():
-            other = tuple(x + step for x, step in zip(cell, bond.offset, strict=True))
-            if wrapped or all(0 <= x < n for x, n in zip(other, cluster.cells, strict=True)):
-                matrix[cluster.site(cell, bond.start), cluster.site(other, bond.end)] += strength
+def _spectrum(sites: int, links: list[tuple[tuple[int, int], float]]) -> tuple[Reals, Reals]:
+    """A's eigenvalues, from its elements, and the weight of the vector 1 in each eigenvector."""
+    matrix = np.zeros((sites, sites))
+    for pair, strength in links:
+        matrix[pair] += strength
     values, vectors = np.linalg.eigh(matrix + matrix.T)
     return values, vectors.sum(axis=0) ** 2
 

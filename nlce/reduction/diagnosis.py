@@ -36,7 +36,7 @@ def circuit_warning(trained: Sum, refined: Sum, expansion: Expansion) -> dict[st
     findings = []
     if (shift := abs(trained.energy - refined.energy)) > GROSS_ENERGY * abs(refined.energy):
         findings.append(f"the energy per site by about {shift:.2g}")
-    if trained.excited:
+    if trained.has_band:
         ours, better = (total.omega(expansion.lattice.zone_grid()) for total in (trained, refined))
         if (shift := np.abs(ours - better).max()) > GROSS_EXCITATION * np.abs(better).max():
             findings.append(f"omega by about {shift:.2g}")
@@ -62,7 +62,7 @@ def band_warnings(
             "the gap closes with growing clusters: the coupling is near or beyond the end of the "
             "polarised phase. Weaken it or raise the field; [tangent] reaches the ordered phase"
         )
-    if (worst := min(part.conditioning for _, _, part in reported.parts)) < LEAST_CONDITIONING:
+    if (worst := min(part.conditioning for _, part in reported.terms)) < LEAST_CONDITIONING:
         found["ill-conditioned-overlap"] = (
             f"the overlap with the bare particles is nearly singular ({worst:.1e}), so omega has "
             "lost precision; weaken the couplings or raise the field"
@@ -83,11 +83,10 @@ def _is_gap_closing(expansion: Expansion, orders: Convergence) -> bool:
     limit = top.gap + orders.gap().tail
     is_square_negative = top.omega_squared(top.gap_momentum).min() < 0
     # In an ordered phase, a cluster's lowest level all but meets its ground state.
-    weakest_field = min(map(expansion.model.field, range(expansion.lattice.cell_sites)))
-    lowest_level = min(np.linalg.eigvalsh(part.matrix)[0] for _, _, part in top.parts)
+    lowest_level = min(np.linalg.eigvalsh(part.matrix)[0] for _, part in top.terms)
     return bool(
         top.gap < 0
         or limit < top.gap / 4
         or (is_square_negative and not limit > top.gap / 2)
-        or lowest_level < 0.02 * weakest_field
+        or lowest_level < 0.01 * min(expansion.model.reference.level_spacings)
     )

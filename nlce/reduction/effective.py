@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from nlce.arrays import Array
 from nlce.errors import InputError, SolverError
-from nlce.models.pauli import Hamiltonian
 from nlce.subspace import Subspace
 
 Transformation = Literal["pcat", "sw"]
@@ -57,20 +56,6 @@ def block_diagonalise(
         conditioning=float(singular[-1] / singular[0]) if singular[0] else 0.0,
         amplitudes=amplitudes.real if real and amplitudes is not None else amplitudes,
     )
-
-
-def first_order(hamiltonian: Hamiltonian) -> EffectiveHamiltonian:
-    """H_eff in first order of the couplings: H itself among the bare states, less ⟨Φ0|H|Φ0⟩."""
-    energy, matrix = 0.0, np.zeros((hamiltonian.sites,) * 2, complex)
-    for word, coefficient in hamiltonian.terms:
-        if not word.flips:
-            energy += coefficient
-            matrix[word.sites, word.sites] -= 2 * coefficient
-        elif word.flips.bit_count() == 2:
-            for target, source in (word.sites, word.sites[::-1]):
-                sign = -1 if word.signs >> target & 1 else 1
-                matrix[target, source] += sign * word.phase * coefficient
-    return EffectiveHamiltonian(energy, matrix, 1.0)
 
 
 def effective_hamiltonian(

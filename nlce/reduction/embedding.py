@@ -1,4 +1,4 @@
-"""Sums of cluster matrices over the infinite lattice, and their Fourier transform."""
+"""From the matrices of clusters to one matrix of the infinite lattice, and on to its bands."""
 
 import math
 from collections.abc import Iterable
@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlce.arrays import Array, Integers, Reals
-from nlce.clusters.boxes import Box
 from nlce.clusters.cluster import addresses
+from nlce.clusters.scheme import Embedding
 from nlce.geometry.lattice import Lattice
 
 
 @dataclass(frozen=True)
 class Hopping:
-    """A translation-invariant matrix, perhaps a stack of them.
+    """A matrix between the sites of the infinite lattice that is alike in every cell.
 
-    amplitudes[..., r, a, b] links site a of cell 0 with site b of cell offsets[r].
+    amplitudes[r, a, b] links site a of cell 0 with site b of the cell offsets[r].
     """
 
     lattice: Lattice
@@ -24,39 +24,45 @@ class Hopping:
     amplitudes: Array
 
     def bloch(self, k_over_pi: Reals) -> Array:
-        """M(k)[..., k, a, b] = Σ exp(-ik·ra) M[a, b] exp(ik·rb), with the sites' true positions."""
+        """The Fourier transform M[k, a, b] = Σr exp(-ik·ra)·amplitudes[r, a, b]·exp(ik·rb).
+
+        ra and rb are the sites' true positions, and k_over_pi is [k, translation].
+        """
         cells = np.exp(1j * np.pi * k_over_pi @ self.offsets.T)
         sites = np.exp(1j * np.pi * k_over_pi @ self.lattice.fractional_basis.T)
-        summed = np.einsum("kr,...rab->...kab", cells, self.amplitudes, optimize=True)
+        summed = np.einsum("kr,rab->kab", cells, self.amplitudes, optimize=True)
         result: Array = sites.conj()[:, :, None] * summed * sites[:, None, :]
         return result
 
     def bands(self, k_over_pi: Reals) -> Reals:
-        """Ascending eigenvalues [..., k, band]."""
+        """The eigenvalues of `bloch`, as [k, band] and ascending in band."""
         result: Reals = np.linalg.eigvalsh(self.bloch(k_over_pi))
         return result
 
 
-def embed(lattice: Lattice, parts: Iterable[tuple[Box, float, Array]]) -> Hopping:
-    """Σ weight · matrix over (box, weight, matrix), each matrix in its cluster's numbering."""
-    steps, starts, ends, values = [], [], [], []
-    for box, weight, matrix in parts:
-        cell, index = addresses(lattice, box.cells)
-        i, j = np.indices(matrix.shape[-2:]).reshape(2, -1)
-        sites = np.array(box.sites)
-        steps.append(cell[j] - cell[i])
-        starts.append(index[i])
-        ends.append(index[j])
-        values.append(weight * np.moveaxis(matrix[..., sites[i], sites[j]], -1, 0))
-    step = np.concatenate(steps)
-    reach = int(step.max())
-    codes = np.ravel_multi_index(tuple(step.T + reach), (2 * reach + 1,) * lattice.dimension)
-    _, first, slot = np.unique(codes, return_index=True, return_inverse=True)
-    size = lattice.cell_sites
-    amplitudes = np.zeros((len(first), size, size, *values[0].shape[1:]), complex)
-    where = (slot, np.concatenate(starts), np.concatenate(ends))
+def embed(lattice: Lattice, terms: Iterable[tuple[Embedding, Array]]) -> Hopping:
+    """Σ weight·matrix over all translations of these embeddings, each with its cluster's matrix.
+
+    Every element [i, j] of a cluster's matrix adds to the amplitude between the two places on which
+    sites i and j land. By translation invariance only the offset between their cells matters.
+    """
+    offsets, starts, ends, values = [], [], [], []
+    for embedding, matrix in terms:
+        cells, sites = addresses(embedding.places)
+        i, j = np.indices(matrix.shape).reshape(2, -1)
+        offsets.append(cells[j] - cells[i])
+        starts.append(sites[i])
+        ends.append(sites[j])
+        values.append(embedding.weight * matrix.ravel())
+    offset = np.concatenate(offsets)
+    # Offsets are coded as single numbers, because sorting those is far faster than sorting rows.
+    reach = int(offset.max())
+    codes = np.ravel_multi_index(tuple(offset.T + reach), (2 * reach + 1,) * lattice.dimension)
+    _, first, row = np.unique(codes, return_index=True, return_inverse=True)
+    amplitudes = np.zeros((len(first), lattice.cell_sites, lattice.cell_sites), complex)
+    where = (row, np.concatenate(starts), np.concatenate(ends))
     np.add.at(amplitudes, where, np.concatenate(values))
-    return Hopping(lattice, step[first], np.moveaxis(amplitudes, (0, 1, 2), (-3, -2, -1)))
+    return Hopping(lattice, offset[first], amplitudes)
 
 
 def band_amplitudes(bands: Array, transitions: Hopping, k_over_pi: Reals) -> Array:

@@ -1,62 +1,61 @@
-"""The linked-cluster sum of one model, at every order."""
+"""The linked-cluster sum of one model: from each cluster's H_eff to the energy and the bands."""
 
 import itertools
 import math
-from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from nlce.arrays import Reals
-from nlce.clusters.boxes import Box, boxes, net_weights, orders
-from nlce.clusters.cluster import Cells, Cluster
-from nlce.models.model import Model
-from nlce.models.pauli import Hamiltonian
+from nlce.clusters.cluster import Cluster
+from nlce.clusters.scheme import Embedding, Embeddings, Scheme
+from nlce.geometry.lattice import Lattice
 from nlce.reduction.depth import depths
-from nlce.reduction.effective import (
-    EffectiveHamiltonian,
-    Transformation,
-    block_diagonalise,
-    first_order,
-)
+from nlce.reduction.effective import EffectiveHamiltonian, Transformation, block_diagonalise
 from nlce.reduction.embedding import Hopping, band_amplitudes, embed
 from nlce.subspace import Subspace
-
-Weighted = tuple[tuple[Box, int], ...]
 
 
 @dataclass(frozen=True)
 class Sum:
-    """One order of the expansion. Without excited states it holds only the energy per site."""
+    """One order of the expansion: every embedding, with the effective Hamiltonian of its cluster.
 
-    energy: float
-    parts: tuple[tuple[Box, int, EffectiveHamiltonian], ...]
+    If only ground states were solved, it has an energy and nothing else.
+    """
 
-    def _embedded(self, power: int) -> Hopping:
-        parts = [(box, w, np.linalg.matrix_power(own.matrix, power)) for box, w, own in self.parts]
-        return embed(self.parts[0][0].cluster.model.lattice, parts)
+    lattice: Lattice
+    terms: tuple[tuple[Embedding, EffectiveHamiltonian], ...]
+
+    @cached_property
+    def energy(self) -> float:
+        """The ground energy per site, Σ weight·E0 over the sites of one cell."""
+        per_cell = math.fsum(where.weight * solved.ground_energy for where, solved in self.terms)
+        return per_cell / self.lattice.cell_sites
 
     @property
-    def excited(self) -> bool:
-        return bool(self.parts[0][2].matrix.size)
+    def has_band(self) -> bool:
+        return bool(self.terms[0][1].matrix.size)
 
     @property
     def has_weights(self) -> bool:
-        return all(own.amplitudes is not None for _, _, own in self.parts)
+        """Whether the spectral weight is known."""
+        return all(solved.amplitudes is not None for _, solved in self.terms)
 
     @cached_property
     def hopping(self) -> Hopping:
-        return self._embedded(1)
+        """H_eff of one particle on the infinite lattice."""
+        return embed(self.lattice, ((where, solved.matrix) for where, solved in self.terms))
 
     def omega(self, k_over_pi: Reals) -> Reals:
+        """The dispersion ω[k, band]."""
         return self.hopping.bands(k_over_pi)
 
     @cached_property
     def gap_momentum(self) -> Reals:
         """Where ω is least, as [1, axis]: on the fixed grid, and then on finer ones around it."""
-        k = self.hopping.lattice.zone_grid()
+        k = self.lattice.zone_grid()
         step = k[1, -1]
         around = np.array(list(itertools.product(range(-4, 5), repeat=k.shape[1])))
         for _ in range(6):
@@ -71,25 +70,18 @@ class Sum:
 
     @cached_property
     def _squared(self) -> Hopping:
-        return self._embedded(2)
+        squares = ((where, solved.matrix @ solved.matrix) for where, solved in self.terms)
+        return embed(self.lattice, squares)
 
     def omega_squared(self, k_over_pi: Reals) -> Reals:
-        """From H_eff², which is cluster-additive too and converges in its own way."""
+        """A second estimate of ω², from H_eff², which is cluster-additive too."""
         return self._squared.bands(k_over_pi)
-
-    def second_omega(self, k_over_pi: Reals) -> Reals:
-        """A second estimate of ω, with the same limit: the root of `omega_squared`."""
-        return np.sqrt(np.maximum(self.omega_squared(k_over_pi), 0))
 
     @cached_property
     def transitions(self) -> Hopping:
-        """The embedded amplitudes ⟨particle i|Xj|ground state⟩."""
-        parts = [
-            (box, weight, part.amplitudes)
-            for box, weight, part in self.parts
-            if part.amplitudes is not None
-        ]
-        return embed(self.hopping.lattice, parts)
+        """The amplitudes ⟨particle i|Xj|ground state⟩ on the infinite lattice."""
+        known = [(where, a) for where, solved in self.terms if (a := solved.amplitudes) is not None]
+        return embed(self.lattice, known)
 
     def spectral_weight(self, k_over_pi: Reals) -> Reals:
         """|⟨k, band|X(k)|ground state⟩|² per site, as [k, band]."""
@@ -98,98 +90,81 @@ class Sum:
 
 
 class Expansion:
-    """Clusters are known by the cells of the box that is solved for them."""
+    """A scheme's clusters, and the rules by which their solutions are added up at each order."""
 
-    def __init__(
-        self, model: Model, max_sites: int, transformation: Transformation = "pcat"
-    ) -> None:
-        self.model, self.lattice, self.max_sites = model, model.lattice, max_sites
+    def __init__(self, scheme: Scheme, transformation: Transformation = "pcat") -> None:
+        self.scheme, self.model, self.lattice = scheme, scheme.model, scheme.model.lattice
+        self.orders = scheme.orders
         self._transformation = transformation
-        self.orders = list(orders(model.lattice, max_sites))
-        self._boxes = boxes(model, max_sites)
-        self.clusters: dict[Cells, Cluster] = {
-            b.cluster.cells: b.cluster for b in self._boxes.values()
-        }
 
-    def weighted(self, order: int | None = None) -> dict[Cells, Weighted]:
-        """The clusters with a net weight at an order, each with the boxes that it stands for."""
-        found: dict[Cells, Weighted] = defaultdict(tuple)
-        for cells, weight in net_weights(self.lattice, order or self.max_sites).items():
-            found[self._boxes[cells].cluster.cells] += ((self._boxes[cells], weight),)
-        return dict(found)
+    @cached_property
+    def last_embeddings(self) -> Embeddings:
+        """The terms of the last order, which gives the reported values."""
+        return self.scheme.embeddings(self.orders[-1])
 
-    def effective(self, cells: Cells, subspace: Subspace) -> EffectiveHamiltonian:
-        real = self.clusters[cells].hamiltonian.is_real
-        return block_diagonalise(subspace, self._transformation, real=real)
+    def effective(self, cluster: Cluster, subspace: Subspace) -> EffectiveHamiltonian:
+        return block_diagonalise(subspace, self._transformation, real=cluster.hamiltonian.is_real)
 
     def total(
-        self, solved: Mapping[Cells, EffectiveHamiltonian], order: int | None = None
+        self, solved: Mapping[Cluster, EffectiveHamiltonian], order: int | None = None
     ) -> Sum | None:
-        """None if a cluster that the order needs is missing."""
-        weighted = self.weighted(order)
-        if not weighted.keys() <= solved.keys():
+        """The sum of an order, by default the last. It is None if a cluster of it is missing."""
+        embeddings = self.scheme.embeddings(order) if order else self.last_embeddings
+        if not all(cluster in solved for cluster in embeddings):
             return None
-        return self.part({cells: solved[cells] for cells in weighted}, order)
+        terms = ((where, solved[where.cluster]) for where in itertools.chain(*embeddings.values()))
+        return Sum(self.lattice, tuple(terms))
 
-    def part(self, solved: Mapping[Cells, EffectiveHamiltonian], order: int | None = None) -> Sum:
-        """What these clusters add to an order, in which each must have a net weight."""
-        weighted = self.weighted(order)
-        parts = tuple((box, weight, solved[c]) for c in solved for box, weight in weighted[c])
-        energy = math.fsum(weight * part.ground_energy for _, weight, part in parts)
-        return Sum(energy / self.lattice.cell_sites, parts)
+    def part(self, solved: Mapping[Cluster, EffectiveHamiltonian]) -> Sum:
+        """What these clusters add to the last order, in which each must have a net weight."""
+        terms = ((where, solved[c]) for c in solved for where in self.last_embeddings[c])
+        return Sum(self.lattice, tuple(terms))
 
     def with_all_bonds(self, total: Sum, order: int) -> Sum:
         """A low order's sum, with the bonds that its clusters lack added in first order.
 
-        A bond's entry is the largest change between orders, but says nothing of those to come.
+        A bond's entry is the largest change between orders, but says nothing of those to come. So
+        the first order of perturbation theory is taken out, and that of the last order put in.
         """
         if order >= self.bonded_sites:
             return total
-        parts, energy = list(total.parts), total.energy
-        for sign, weighted in ((-1, self.weighted(order)), (1, self.weighted())):
-            for cells, placements in weighted.items():
-                bare = first_order(self.clusters[cells].hamiltonian)
-                for box, weight in placements:
-                    parts.append((box, sign * weight, bare))
-                    energy += sign * weight * bare.ground_energy / self.lattice.cell_sites
-        return Sum(energy, tuple(parts))
+        terms = list(total.terms)
+        for sign, embeddings in ((-1, self.scheme.embeddings(order)), (1, self.last_embeddings)):
+            for cluster, of_cluster in embeddings.items():
+                energy, matrix = cluster.bare_states().first_order(cluster.hamiltonian)
+                bare = EffectiveHamiltonian(energy, matrix, conditioning=1.0)
+                terms += [
+                    (replace(where, weight=sign * where.weight), bare) for where in of_cluster
+                ]
+        return Sum(self.lattice, tuple(terms))
+
+    def _cluster_weights(self, order: int) -> dict[Cluster, int]:
+        embeddings = self.scheme.embeddings(order).items()
+        return {cluster: sum(where.weight for where in laid) for cluster, laid in embeddings}
 
     @cached_property
     def depths(self) -> Reals:
         """How deep into the lattice each order reaches; see `nlce.reduction.depth`."""
-        weights = [self._cluster_weights(order) for order in self.orders]
-        return depths(self.model, self.clusters, weights)
+        return depths(self.model, [self._cluster_weights(order) for order in self.orders])
 
-    def _cluster_weights(self, order: int) -> dict[Cells, int]:
-        weighted = self.weighted(order).items()
-        return {cells: sum(weight for _, weight in placements) for cells, placements in weighted}
+    def noise_gain(self, order: int) -> float:
+        """By how much the sum multiplies an equal, independent error in each cluster's energy."""
+        return math.hypot(*self._cluster_weights(order).values()) / self.lattice.cell_sites
 
-    @cached_property
-    def like_orders(self) -> list[int]:
-        """The last three orders that complete a box of one shape, or none if there are not three.
-
-        The most compact boxes have 1, 2, 4, 6, 9, 12, 16, … cells in a plane, and every second one
-        has the same shape. A chain grows by two cells at a time, because its orders zigzag.
-        """
-        sides, compact = [1] * self.lattice.dimension, []
-        while (sites := math.prod(sides) * self.lattice.cell_sites) <= self.max_sites:
-            compact.append(sites)
-            sides[sides.index(min(sides))] += 1
-        alike = compact[:: -max(self.lattice.dimension, 2)][:3][::-1]
-        return alike if len(alike) == 3 and alike[0] >= self.bonded_sites else []
-
-    @cached_property
-    def _largest(self) -> list[Hamiltonian]:
-        return [self.clusters[cells].hamiltonian for cells in self.weighted()]
+    @property
+    def scaling_orders(self) -> list[int]:
+        """The last three orders of similar clusters that hold every bond, or else none."""
+        usable = [order for order in self.scheme.similar_orders if order >= self.bonded_sites]
+        return usable[-3:] if len(usable) >= 3 else []
 
     @property
     def keeps_parity(self) -> bool:
-        return all(hamiltonian.keeps_parity for hamiltonian in self._largest)
+        return all(cluster.hamiltonian.keeps_parity for cluster in self.last_embeddings)
 
     @property
     def is_first_order(self) -> bool:
         """Whether the first order of perturbation theory is exact, as it is with Sz conserved."""
-        return all(hamiltonian.conserves_sz for hamiltonian in self._largest)
+        return all(c.bare_states().are_exact(c.hamiltonian) for c in self.last_embeddings)
 
     @property
     def is_complete(self) -> bool:
@@ -199,21 +174,18 @@ class Expansion:
     @cached_property
     def bonded_sites(self) -> int:
         """The order at which every bond has entered."""
-        return self._sites_for_bonds(repeats=1)
+        return self._order_for_bonds(repeats=1)
 
     @cached_property
     def least_sites(self) -> int:
         """The least order that can be judged. A bond that passes over a cell must fit in twice."""
-        return self._sites_for_bonds(repeats=1 if self.is_first_order else 2)
+        return self._order_for_bonds(repeats=1 if self.is_first_order else 2)
 
-    def _sites_for_bonds(self, repeats: int) -> int:
-        sizes = [1]
+    def _order_for_bonds(self, repeats: int) -> int:
+        orders = [self.orders[0]]
         for _, bond, _ in self.model.bond_terms:
-            *rest, longest = sorted(map(abs, bond.offset))
-            longest *= repeats if longest > 1 else 1
-            sizes.append(math.prod(length + 1 for length in (*rest, longest)))
-        return max(sizes) * self.lattice.cell_sites
-
-    def noise_gain(self, order: int) -> float:
-        """By how much the sum multiplies an equal, independent error in each cluster's energy."""
-        return math.hypot(*self._cluster_weights(order).values()) / self.lattice.cell_sites
+            offset = list(map(abs, bond.offset))
+            if max(offset) > 1:
+                offset[offset.index(max(offset))] *= repeats
+            orders.append(self.scheme.order_spanning(tuple(offset)))
+        return max(orders)

@@ -2,17 +2,23 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.clusters.cluster import Cells
+from nlce.clusters.cluster import Cluster
+from nlce.clusters.scheme import Scheme
+from nlce.exact.solver import solve_exactly
+from nlce.models.model import Model
 from nlce.reduction import diagnosis, stability
 from nlce.reduction.convergence import Convergence, Outlook
 from nlce.reduction.effective import EffectiveHamiltonian
 from nlce.reduction.expansion import Expansion, Sum
 from nlce.reduction.solver_error import solver_errors
 from nlce.subspace import Solution
+
+_PROBE_SITES = 9
 
 
 @dataclass
@@ -52,19 +58,19 @@ class Limit:
 def thermodynamic_limit(
     expansion: Expansion,
     k_over_pi: Reals,
-    simulated: Mapping[Cells, Solution],
-    measured: Mapping[Cells, Solution] | None = None,
+    simulated: Mapping[Cluster, Solution],
+    measured: Mapping[Cluster, Solution] | None = None,
 ) -> Limit:
     """Sum the clusters' solutions. Any `measured` ones give the last order, in place of the others.
 
     Values and extrapolations come from the solver's own subspaces. The refined ones serve errors
     and warnings alone, because they keep the solver's error out of the changes between orders.
     """
-    solved = {cells: expansion.effective(cells, s.subspace) for cells, s in simulated.items()}
+    solved = {cluster: expansion.effective(cluster, s.subspace) for cluster, s in simulated.items()}
     totals = [expansion.total(solved, order) for order in expansion.orders]
     simulated_top, replicas = totals[-1], []
     if measured is not None:
-        exact = {cells: solved[cells] for cells, s in simulated.items() if s.is_exact}
+        exact = {cluster: solved[cluster] for cluster, s in simulated.items() if s.is_exact}
         totals[-1], *replicas = _measured_totals(expansion, exact, measured)
     limit = _values(expansion, k_over_pi, totals, [total for total in replicas if total])
     if limit.top is None or simulated_top is None:
@@ -75,17 +81,17 @@ def thermodynamic_limit(
         return limit
 
     refined = solved | {
-        cells: expansion.effective(cells, solution.refined)
-        for cells, solution in simulated.items()
+        cluster: expansion.effective(cluster, solution.refined)
+        for cluster, solution in simulated.items()
         if solution.refined is not None and not solution.is_exact
     }
     refined_top = expansion.total(refined)
     assert refined_top
     _add_solver_errors(limit, expansion, simulated, k_over_pi, (simulated_top, refined_top))
-    purities = {expansion.clusters[c].name: simulated[c].band_purity for c in expansion.weighted()}
+    purities = {c.name: simulated[c].band_purity for c in expansion.last_embeddings}
     purity = min((value for value in purities.values() if value is not None), default=1.0)
     best = Convergence(expansion, refined, purity)
-    has_room = expansion.max_sites >= expansion.least_sites
+    has_room = expansion.scheme.max_sites >= expansion.least_sites
     if has_room and best.sums:
         is_exact = all(solution.is_exact for solution in simulated.values())
         # A measured value is not extrapolated, because its lower orders were only simulated.
@@ -94,7 +100,7 @@ def thermodynamic_limit(
 
     margin = np.nan_to_num(limit.energy.truncation) + limit.energy.solver
     limit.warnings |= stability.ground_state_warning(expansion.model, refined_top.energy - margin)
-    if limit.top.excited:
+    if limit.top.has_band:
         limit.warnings |= diagnosis.band_warnings(expansion, best, limit.top, refined_top)
         limit.warnings |= diagnosis.isolation_warning(purities)
         margin = np.nan_to_num(limit.gap.truncation)
@@ -108,10 +114,35 @@ def thermodynamic_limit(
     return limit
 
 
+def gap_warnings(scheme: Scheme) -> dict[str, str]:
+    """The warnings that the gap has closed, for a result that holds only the energy.
+
+    An energy does not show that. So the scheme's small clusters are solved exactly, with their
+    band. They enter no reported number.
+    """
+    model, max_sites = scheme.model, min(scheme.max_sites, _PROBE_SITES)
+    if max_sites < model.lattice.cell_sites:
+        return {}
+    return _probed_gap_warnings(type(scheme), model, max_sites)
+
+
+@lru_cache(maxsize=1024)
+def _probed_gap_warnings(kind: type[Scheme], model: Model, max_sites: int) -> dict[str, str]:
+    scheme = kind(model, max_sites)
+    solutions = {
+        cluster: solve_exactly(cluster, cluster.bare_states()) for cluster in scheme.clusters
+    }
+    found = thermodynamic_limit(
+        Expansion(scheme), model.lattice.zone_grid()[:1], solutions
+    ).warnings
+    codes = ("negative-gap", "beyond-polarised-phase")
+    return {code: found[code] for code in codes if code in found}
+
+
 def _measured_totals(
     expansion: Expansion,
-    exact: Mapping[Cells, EffectiveHamiltonian],
-    measured: Mapping[Cells, Solution],
+    exact: Mapping[Cluster, EffectiveHamiltonian],
+    measured: Mapping[Cluster, Solution],
 ) -> list[Sum | None]:
     """The last order from the measured subspaces, and then from each resampled copy of them."""
     copies = zip(*((s.subspace, *s.replicas) for s in measured.values()), strict=True)
@@ -139,14 +170,14 @@ def _values(
             found.statistical[...] = np.std(copies, axis=0, ddof=1) if replicas else 0
         return found
 
-    bands = (len(k_over_pi), expansion.lattice.cell_sites)
-    excited = any(total and total.excited for total in totals)
+    bands = (len(k_over_pi), expansion.model.reference.bands)
+    has_band = any(total and total.has_band for total in totals)
     return Limit(
         energy=quantity((), lambda total: total.energy),
-        omega=quantity(bands, (lambda total: total.omega(k_over_pi)) if excited else None),
-        gap=quantity((), (lambda total: total.gap) if excited else None),
+        omega=quantity(bands, (lambda total: total.omega(k_over_pi)) if has_band else None),
+        gap=quantity((), (lambda total: total.gap) if has_band else None),
         weight=quantity(
-            bands, (lambda total: total.spectral_weight(k_over_pi)) if excited else None
+            bands, (lambda total: total.spectral_weight(k_over_pi)) if has_band else None
         ),
         top=totals[-1],
     )
@@ -155,16 +186,16 @@ def _values(
 def _add_solver_errors(
     limit: Limit,
     expansion: Expansion,
-    simulated: Mapping[Cells, Solution],
+    simulated: Mapping[Cluster, Solution],
     k_over_pi: Reals,
     tops: tuple[Sum, Sum],
 ) -> None:
     """`tops` is the last order from the solver's subspaces, and from the refined ones."""
     errors = solver_errors(expansion, simulated)[0]
     limit.energy.solver[...] = errors.energy
-    if tops[0].excited:
+    if tops[0].has_band:
         limit.omega.solver[...] = limit.gap.solver[...] = errors.omega
-    if tops[0].excited and tops[1].has_weights:
+    if tops[0].has_band and tops[1].has_weights:
         # Where bands nearly touch, an error in H_eff also shifts weight from one to the other.
         shifted = np.abs(tops[0].spectral_weight(k_over_pi) - tops[1].spectral_weight(k_over_pi))
         limit.weight.solver[...] = np.maximum(errors.weight, 1.1 * shifted)
@@ -176,7 +207,7 @@ def _add_outlooks(
     """Truncation errors from the `best` orders, and extrapolations of the `trained` ones."""
     outlooks: list[tuple[Quantity, Callable[[Convergence], Outlook]]]
     outlooks = [(limit.energy, Convergence.energy)]
-    if best.sums[-1].excited:
+    if best.sums[-1].has_band:
         outlooks += [(limit.omega, lambda c: c.omega(k_over_pi)), (limit.gap, Convergence.gap)]
         if all(total.has_weights for total in best.raw_sums):
             limit.weight.truncation[...] = best.spectral_weight(k_over_pi).truncation

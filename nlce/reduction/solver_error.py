@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlce.clusters.cluster import Cells
+from nlce.clusters.cluster import Cluster
 from nlce.reduction.effective import EffectiveHamiltonian
 from nlce.reduction.embedding import band_amplitudes
 from nlce.reduction.expansion import Expansion, Sum
@@ -24,28 +24,28 @@ class SolverErrors(NamedTuple):
 
 
 def solver_errors(
-    expansion: Expansion, solutions: Mapping[Cells, Solution]
-) -> tuple[SolverErrors, dict[Cells, SolverErrors]]:
+    expansion: Expansion, solutions: Mapping[Cluster, Solution]
+) -> tuple[SolverErrors, dict[Cluster, SolverErrors]]:
     """The errors of the last order, and each cluster's part in them.
 
     They follow from the change that the refined subspaces make. A tenth of each cluster's part is
     added, because errors that cancel between clusters are known no better than that.
     """
-    solved = {c: expansion.effective(c, solutions[c].subspace) for c in expansion.weighted()}
+    solved = {c: expansion.effective(c, solutions[c].subspace) for c in expansion.last_embeddings}
     changes = {
-        cells: _difference(solved[cells], expansion.effective(cells, refined))
-        for cells in solved
-        if not solutions[cells].is_exact and (refined := solutions[cells].refined)
+        cluster: _difference(solved[cluster], expansion.effective(cluster, refined))
+        for cluster in solved
+        if not solutions[cluster].is_exact and (refined := solutions[cluster].refined)
     }
     if not changes:
         return SolverErrors(0.0, 0.0, 0.0), {}
     grid, total = expansion.lattice.zone_grid(), expansion.part(solved)
-    if total.excited:
+    if total.has_band:
         bands = np.linalg.eigh(total.hopping.bloch(grid))[1]
         amplitudes = band_amplitudes(bands, total.transitions, grid)
 
     def size(change: Sum) -> SolverErrors:
-        if not change.excited:
+        if not change.has_band:
             return SolverErrors(abs(change.energy), 0.0, 0.0)
         weight = np.nan
         if change.has_weights:
@@ -53,7 +53,9 @@ def solver_errors(
             weight = np.abs(np.abs(amplitudes) ** 2 - np.abs(refined) ** 2).max()
         return SolverErrors(abs(change.energy), np.abs(change.omega(grid)).max(), weight)
 
-    parts = {cells: size(expansion.part({cells: change})) for cells, change in changes.items()}
+    parts = {
+        cluster: size(expansion.part({cluster: change})) for cluster, change in changes.items()
+    }
     errors = np.array(size(expansion.part(changes))) + np.sum(list(parts.values()), axis=0) / 10
     return SolverErrors(*errors.tolist()), parts
 

@@ -12,11 +12,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from nlce.clusters.cluster import Cluster
-from nlce.exact.classical import lowest_product_energy, polarised_state
+from nlce.clusters.cluster import Cluster, supercell
+from nlce.exact.classical import lowest_product_energy, relaxed_reference
 from nlce.exact.krylov import lowest_states
+from nlce.linear_algebra import orthonormal
 from nlce.models.model import Model
-from nlce.subspace import kicked, orthonormal
+from nlce.subspace import dressed_guesses
 
 # The most sites of a torus, by dimension.
 _TORUS_SITES = {1: 12, 2: 16, 3: 16}
@@ -73,8 +74,8 @@ def _is_safe(model: Model) -> bool:
     couplings = np.zeros(model.lattice.cell_sites)
     for _, bond, coefficient in model.bond_terms:
         np.add.at(couplings, [bond.start, bond.end], abs(coefficient))
-    # A flip costs twice the field, and can gain twice the sum of its couplings at most.
-    return all(total < 0.5 * model.field(site) for site, total in enumerate(couplings))
+    # A flip can gain twice the sum of its couplings, which is to stay below half of its cost.
+    return bool((2 * couplings < np.array(model.reference.level_spacings) / 2).all())
 
 
 @lru_cache(maxsize=16)
@@ -91,17 +92,19 @@ def _tori(model: Model) -> list[_Torus]:
         next((cells for cells in shapes if all(n % period == 0 or n == 1 for n in cells)), None)
         for period in (2, 3, 5)
     )
-    return [_solved(Cluster(model, cells, True)) for cells in dict.fromkeys(chosen) if cells]
+    return [
+        _solved(supercell(model, cells, periodic=True)) for cells in dict.fromkeys(chosen) if cells
+    ]
 
 
 def _solved(torus: Cluster) -> _Torus:
-    hamiltonian, product = torus.hamiltonian, polarised_state(torus)
+    hamiltonian, product = torus.hamiltonian, relaxed_reference(torus)
     energies, (ground, excited) = lowest_states(hamiltonian, 2)
     mean = sum(c * np.vdot(product, word.apply(product)).real for word, c in hamiltonian.terms)
     # At the saturation field itself, the product state is one of several ground states.
     is_tied = energies[0] > mean - 1e-7 * hamiltonian.norm_bound
-    flips = orthonormal(np.array([kicked(ground, site) for site in range(torus.sites)]), [], 1e-7)
-    shape = "ring" if len(torus.cells) == 1 else "x".join(map(str, torus.cells)) + " torus"
+    flips = orthonormal(dressed_guesses(torus.bare_states(), ground), [], 1e-7)
+    shape = "ring" if len(torus.extent) == 1 else "x".join(map(str, torus.extent)) + " torus"
     return _Torus(
         name=f"{shape} of {torus.sites} sites",
         energy_per_site=energies[0] / torus.sites,

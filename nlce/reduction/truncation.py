@@ -45,8 +45,8 @@ PAIRED_ENERGY = replace(ENERGY, usual_rate=1.55, fastest_rate=1.75)
 def milestones(depths: Reals) -> list[int]:
     """The indices of the last order and of up to three earlier ones, a full step apart, ascending.
 
-    A full step is over half the largest recent gain in depth. Orders that add only thin boxes, or
-    no further long bond, are thus passed over, and never mistaken for convergence.
+    A full step is over half the largest recent gain in depth. Orders that add only thin clusters,
+    or no further long bond, are thus passed over, and never mistaken for convergence.
     """
     found = [len(depths) - 1]
     if np.isfinite(depths[-1]) and len(depths) > 1:

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +16,7 @@ def hva(cluster: Cluster, layers: int, *, wrapped: bool = False) -> Circuit:
     """The HVA. `wrapped` adds the bonds that would close the cluster periodically (pHVA)."""
     words = {word for word, _ in cluster.hamiltonian.terms}
     if wrapped:
-        words |= {word for word, _ in replace(cluster, periodic=True).hamiltonian.terms}
+        words |= {word for word, _ in cluster.closed().hamiltonian.terms}
     return layered(cluster.sites, words, cluster.symmetries, layers)
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,36 +10,12 @@ import numpy as np
 
 from nlce.arrays import Reals
 from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models.reference import BareStates
 from quantum.ansatz.diagrams import Perturbation
 from quantum.circuit import Circuit, Gate
 from quantum.settings import SolverSettings
 
 _HIGHEST_ORDER = 8
-
-
-def stabilizer_ansatz(stabilizers: Sequence[str]) -> list[Pauli]:
-    """The 2·(2^N - 1) generators that reach every state from |0…0⟩.
-
-    Site n is turned about X, then about Y, jointly with each product of the letters
-    stabilizers[n] on the sites before it. With X throughout, this is the QCA.
-    """
-    return [
-        Pauli("".join(letters[s] for s in chosen) + own, (*chosen, site))
-        for site, letters in enumerate(stabilizers)
-        for own in "XY"
-        for mask in range(1 << site)
-        for chosen in [[s for s in range(site) if mask >> s & 1]]
-    ]
-
-
-def compressed(words: Sequence[Pauli], hamiltonian: Hamiltonian) -> list[Pauli]:
-    """The generators whose gates respect the Hamiltonian's parity and reality."""
-    return [
-        word
-        for word in words
-        if (word.keeps_parity or not hamiltonian.keeps_parity)
-        and (word.phase.imag or not hamiltonian.is_real)
-    ]
 
 
 def parent_position(word: Pauli) -> tuple[int, bool, int, int]:
@@ -88,13 +64,18 @@ class Hierarchy:
 
 
 def hierarchy(
-    hamiltonian: Hamiltonian, settings: SolverSettings, *, order: int, count: int | None
+    hamiltonian: Hamiltonian,
+    bare: BareStates,
+    settings: SolverSettings,
+    *,
+    order: int,
+    count: int | None,
 ) -> Hierarchy:
     """All generators up to `order` or, given a `count`, that many."""
     kind = settings.hierarchy
     highest = 1 if kind == "locQCA" else _HIGHEST_ORDER if count else order
     found: list[Generator] = []
-    for level in itertools.islice(generators(hamiltonian, excited=settings.excited), highest):
+    for level in itertools.islice(generators(hamiltonian, bare), highest):
         found += [g for g in level if kind != "2-locQCA" or len(g.word.sites) <= 2]
         if count and len(found) >= count:
             break
@@ -108,7 +89,7 @@ def hierarchy(
     return Hierarchy(hamiltonian.sites, tuple(found), settings.gate_order == "parent")
 
 
-def generators(hamiltonian: Hamiltonian, *, excited: bool) -> Iterator[list[Generator]]:
+def generators(hamiltonian: Hamiltonian, bare: BareStates) -> Iterator[list[Generator]]:
     """The generators that enter at first order, at second, and so on; large angles first."""
     perturbation = Perturbation(hamiltonian, parent_position)
     spectators: dict[Pauli, set[int]] = defaultdict(set)
@@ -125,7 +106,7 @@ def generators(hamiltonian: Hamiltonian, *, excited: bool) -> Iterator[list[Gene
         )
         level = [Generator(word, order, leading[word]) for word in ranked]
         known |= leading.keys()
-        for base in sorted(spectators, key=parent_position) if excited else ():
+        for base in sorted(spectators, key=parent_position) if bare.particles else ():
             extra = [word for word in _decoupling(base, spectators[base]) if word not in known]
             level += [Generator(word, order, 0.0) for word in extra]
             known.update(extra)

@@ -7,7 +7,7 @@ import numpy as np
 from nlce.arrays import Array, Integers, Reals
 from nlce.errors import InputError
 from quantum.measurement.experiment import Experiment
-from quantum.measurement.subjects import Subject
+from quantum.measurement.subject import Subject
 from quantum.settings import DeviceSettings
 
 # Spread evenly: for the spectral weight, and for circuits that only noise makes uncertain.

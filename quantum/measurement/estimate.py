@@ -6,8 +6,8 @@ import numpy as np
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.errors import SolverError
+from nlce.models.polarised import flips
 from nlce.record import Record
-from quantum.circuit import flip
 from quantum.measurement.experiment import Experiment, Matrices, Probe, evaluate, readings
 
 REPLICAS = 200
@@ -15,7 +15,7 @@ REPLICAS = 200
 
 def with_calibration(experiment: Experiment) -> list[Probe]:
     """The experiment's probes, then all qubits in 0 and all in 1."""
-    ones = [flip(site) for site in range(experiment.qubits)]
+    ones = flips(range(experiment.qubits))
     return [*experiment.probes, Probe(tuple((word, 0.0) for word, _ in ones)), Probe(tuple(ones))]
 
 

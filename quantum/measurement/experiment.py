@@ -14,8 +14,9 @@ import numpy as np
 import scipy.sparse
 
 from nlce.arrays import Array, Integers, Reals
-from nlce.models.pauli import Hamiltonian, Pauli
-from quantum.circuit import Circuit, Gate, Rotation
+from nlce.models.pauli import Hamiltonian, Pauli, Rotation
+from nlce.models.polarised import prepared
+from quantum.circuit import Circuit, Gate
 from quantum.simulators.frame import Frame
 from quantum.simulators.statevector import Simulator
 
@@ -169,7 +170,7 @@ def scaled(factor: complex, form: Form) -> Form:
 def probabilities(qubits: int, probes: Sequence[Probe]) -> Iterable[Reals]:
     """Each probe's exact distribution of outcomes."""
     frame = Frame(qubits)
-    start, simulators = frame.basis_states([0]), {}
+    start, simulators = frame.encode(prepared(qubits)[None]), {}
     for probe in probes:
         words, angles = zip(*probe.rotations, strict=True)
         if words not in simulators:

@@ -14,7 +14,7 @@ from nlce.record import Journal, Record
 from quantum.measurement.budget import GRAIN
 from quantum.measurement.estimate import estimate, with_calibration
 from quantum.measurement.experiment import Probe
-from quantum.measurement.subjects import Subject
+from quantum.measurement.subject import Subject
 from quantum.settings import DeviceSettings
 from quantum.training.costs import Cost
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from nlce.arrays import Reals
+from nlce.arrays import Array, Reals
 from nlce.record import Record
-from quantum.rings.wannier import bell_energy, localised_weight
+from quantum.rings.wannier import band, bell_energy, localised_weight
 
 WEIGHTS = ("weight", "momentum_weight")
 
@@ -34,6 +34,17 @@ def band_quantities(states: Mapping[str, Record]) -> dict[str, Reals]:
         "momentum_weight": np.abs(amplitudes) ** 2,
     }
     return {name: np.asarray(value, dtype=float) for name, value in found.items()}
+
+
+def measured_quantities(ground: Array, translates: Array) -> dict[str, Reals]:
+    """What a device gives of `band_quantities`, with resampled copies along the first axis.
+
+    ground[copy, 0, 0] is the ground energy, and translates[copy, m, n] is ⟨ψm|H|ψn⟩ between the
+    translates of the localised particle.
+    """
+    energies = ground[:, 0, 0].real
+    omega = band(translates[:, 0]) - energies[:, None]
+    return {"ground_energy": energies, "omega": omega, "mean_omega": omega.mean(axis=1)}
 
 
 def band_errors(

@@ -1,20 +1,22 @@
 """One trained state on a periodic cluster, and the states made by inserting an operator into it."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
-from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models import ring_starts
+from nlce.models.pauli import Hamiltonian, Pauli, Rotation
+from nlce.models.polarised import prepared
+from nlce.models.ring_starts import LOCALISED, Start
 from nlce.record import Record
 from quantum.ansatz.hva import hva, layered
-from quantum.circuit import Circuit, Rotation, flip, prepared
+from quantum.circuit import Circuit
 from quantum.rings.circuits import conserving_circuit, exchange_circuit, singlet_covering
 from quantum.rings.products import classical_minimum
 from quantum.settings import SolverSettings
@@ -26,12 +28,6 @@ from quantum.training.optimisers import Point
 from quantum.training.starts import noise, ramp_start
 from quantum.training.trainer import Progress, Trainer, goal
 
-Start = Literal[
-    "even", "flip", "bell", "all-flipped", "even-cat", "odd-cat", "wall", "singlets", "product"
-]
-# The starts that are one particle at one place.
-LOCALISED = ("flip", "wall")
-_QUARTER = math.pi / 4
 _PULLS = (0.3, 0.01)
 
 
@@ -76,24 +72,11 @@ class Preparation:
     @cached_property
     def rotations(self) -> tuple[Rotation, ...]:
         """What makes the start from |0…0⟩."""
-        sites, middle = range(self.cluster.sites), self.cluster.sites // 2
-        cat = [(Pauli("XY", pair), -_QUARTER) for pair in itertools.pairwise(sites)]
         if self.start == "singlets":
-            pairs = singlet_covering(self.hamiltonian)
-            return tuple(r for a, b in pairs for r in (flip(a), (Pauli("YX", (a, b)), -_QUARTER)))
+            return tuple(ring_starts.singlets(singlet_covering(self.hamiltonian)))
         if self.start == "product":
-            return tuple(flip(site) for site in classical_minimum(self.hamiltonian, self.flips))
-        return tuple(
-            {
-                "even": [],
-                "flip": [flip(middle)],
-                "bell": [flip(middle - 1), (Pauli("YX", (middle - 1, middle)), _QUARTER)],
-                "all-flipped": [flip(site) for site in sites],
-                "even-cat": cat,
-                "odd-cat": [*cat, (Pauli("X", (0,)), math.pi / 2)],
-                "wall": [(Pauli("Y", (site,)), -_QUARTER) for site in sites],
-            }[self.start]
-        )
+            return tuple(ring_starts.product(classical_minimum(self.hamiltonian, self.flips)))
+        return tuple(ring_starts.plain_start(self.start, self.cluster.sites))
 
     @cached_property
     def circuit(self) -> Circuit:
@@ -148,7 +131,7 @@ class Preparation:
         which one could set out.
         """
         seeds = (self.circuit.size, seed, restart, attempt)
-        if self.start in ("flip", "wall"):
+        if self.start in LOCALISED:
             return noise(*seeds, spread=0.2)
         if self.start == "product":
             return noise(*seeds, spread=0.05)
@@ -162,7 +145,7 @@ class Preparation:
             angles = self.first_angles(settings.seed, restart, attempt)
             suffix = f", restart {attempt}" if attempt else ""
             # The energy leaves the phase of each momentum free; a fading pull lines them up.
-            for pull in _PULLS if self.start in ("flip", "wall") else ():
+            for pull in _PULLS if self.start in LOCALISED else ():
                 pulled = goal(self.cost(pull=pull * scale), scale)
                 angles = trainer.minimise(f"pull {pull}{suffix}", pulled, angles, limit=500).angles
             return trainer.minimise(f"energy{suffix}", aim, angles)

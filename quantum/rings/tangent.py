@@ -1,7 +1,7 @@
 """Levels in the tangent space: the span of a ground-state circuit with one operator inserted."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,10 +12,11 @@ import scipy.linalg
 from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
 from nlce.exact.sectors import Sector
-from nlce.exact.spectrum import Torus, lowest_of
+from nlce.exact.spectrum import Spectrum, Torus, lowest_of
 from nlce.geometry.isometry import Permutation
-from nlce.models.pauli import Pauli
-from nlce.subspace import inner, orthonormal
+from nlce.linear_algebra import inner, orthonormal
+from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models.ring_starts import Start
 from quantum.rings.circuits import bonds_of
 from quantum.rings.preparation import NOTHING, Insertion, Preparation
 from quantum.simulators.statevector import Cores, one_core
@@ -84,6 +85,15 @@ class Tangent:
         last = self.preparation.layers
         layers = range(last + 1) if self.every_layer else [last]
         return [Insertion(n, word) for n in layers for word in words if word.sites or n == last]
+
+    def shifted_insertions(self) -> tuple[Permutation, ...]:
+        """How each of the `shifts` permutes the full list of insertions."""
+        insertions = self.insertions(reduced=False)
+        number = {insertion: index for index, insertion in enumerate(insertions)}
+        return tuple(
+            tuple(number[old._replace(word=old.word.moved(shift))] for old in insertions)
+            for shift in self.shifts
+        )
 
     def _sectors(self) -> list[Sector]:
         found = self.torus.sectors(self.parity, by_momentum=len(self.shifts) > 1)
@@ -164,3 +174,52 @@ def joined(parts: Sequence[Levels]) -> Levels:
         np.concatenate([np.zeros(0), *(part.variances for part in parts)]),
         [state for part in parts for state in part.states],
     )
+
+
+def has_cat_start(hamiltonian: Hamiltonian) -> bool:
+    """Whether H is a ferromagnetic Ising model with parity, which the odd cat state suits."""
+    terms = hamiltonian.terms
+    return all(word.letters == "Z" or (word.letters == "XX" and c < 0) for word, c in terms)
+
+
+def has_singlet_start(hamiltonian: Hamiltonian) -> bool:
+    """Whether H is a Heisenberg antiferromagnet, whose ground state grows from singlets."""
+    return hamiltonian.is_isotropic and all(coefficient > 0 for _, coefficient in hamiltonian.terms)
+
+
+def usual_tangents(
+    cluster: Cluster, layers: int, choice: str, support: int, *, every_layer: bool
+) -> list[Tangent]:
+    """One tangent space for each parity, around the circuit that suits it.
+
+    `choice` is "even" for |0…0⟩, "odd" for the odd cat state, "both" for each parity from the start
+    of that parity, or "auto". A Heisenberg model always starts from singlets.
+    """
+    if choice == "auto":
+        is_ising_ring = cluster.model.lattice.name == "chain" and has_cat_start(cluster.hamiltonian)
+        choice = "both" if is_ising_ring and every_layer else "even"
+    tangents = []
+    for parity in Torus(cluster).parities:
+        start: Start = "odd-cat" if choice == "odd" or (choice == "both" and parity) else "even"
+        start = "singlets" if cluster.hamiltonian.is_isotropic else start
+        tangents.append(Tangent(Preparation(cluster, start, layers), support, every_layer, parity))
+    return tangents
+
+
+def measured_spectrum(
+    parts: Sequence[tuple[Tangent, Reals, Mapping[str, Array]]], count: int
+) -> tuple[Spectrum, Reals, Reals]:
+    """The levels of measured tangent spaces, their variances, and their statistical errors.
+
+    Each part is a tangent space, its circuit's angles, and its stacks of "hamiltonian" and of
+    "norm" less 1. The last two results are indexed by the spectrum's `source`.
+    """
+    found, spreads = [], []
+    for tangent, angles, matrices in parts:
+        norm = matrices["norm"] + np.eye(matrices["norm"].shape[1])
+        for levels, copies in tangent.measured_levels(angles, count, norm, matrices["hamiltonian"]):
+            found.append(levels)
+            spreads.append(copies.std(axis=0, ddof=1))
+    levels = joined(found)
+    spectrum = parts[0][0].torus.labelled(levels.energies, levels.states)
+    return spectrum, levels.variances, np.concatenate(spreads)

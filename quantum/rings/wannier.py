@@ -1,6 +1,7 @@
 """A whole band from one localised state: its translates span the band."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
 from nlce.exact.krylov import eigenstates, lowest
 from nlce.exact.sectors import Orbits
+from nlce.geometry.isometry import Permutation
+from nlce.linear_algebra import orthonormal
 from nlce.models.pauli import Hamiltonian, Pauli, bit_signs
+from nlce.models.polarised import prepared
+from nlce.models.ring_starts import LOCALISED, Start, particle_moves
 from nlce.record import Record
-from nlce.subspace import orthonormal
-from quantum.circuit import prepared
 from quantum.rings.preparation import Insertion, Preparation
 
 # Takes H and a start, and gives the lowest energy that it finds from there, with its state.
@@ -20,12 +23,35 @@ Eigensolver = Callable[[Hamiltonian, Array], tuple[float, Array]]
 
 def translates(preparation: Preparation) -> list[Insertion]:
     """What moves the bare particle on by 0, 1, 2, … sites. A wall returns after two turns."""
-    sites = preparation.cluster.sites
-    if preparation.start == "wall":
-        spans = [range(max(0, n - sites), min(n, sites)) for n in range(2 * sites)]
-        return [Insertion(0, Pauli("Z" * len(span), tuple(span))) for span in spans]
-    moves = [Pauli.on("XX", (sites // 2, (sites // 2 + n) % sites)) for n in range(1, sites)]
-    return [Insertion(0, word) for word in (Pauli("", ()), *moves)]
+    moves = particle_moves(preparation.start, preparation.cluster.sites)
+    return [Insertion(0, word) for word in moves]
+
+
+def translate_shifts(count: int) -> tuple[Permutation, ...]:
+    """How each translation of the ring permutes a particle's `count` translates."""
+    return tuple(tuple(np.roll(range(count), step).tolist()) for step in range(count))
+
+
+def starts_by_role(ring: Cluster, *, is_magnon: bool) -> dict[str, Start]:
+    """The states that a band and its gap take, each with the start that leads to it."""
+    if not is_magnon:
+        return {"ground state": "even-cat", "particle": "wall"}
+    starts: dict[str, Start] = {"ground state": "even", "particle": "flip"}
+    # Where Sz is conserved, the odd states other than the band have three flips or more.
+    if not ring.hamiltonian.conserves_sz:
+        # Every spin flipped is odd, and at rest, only on a ring of odd length.
+        starts["odd sector"] = "all-flipped" if ring.sites % 2 else "odd-cat"
+    return starts | {"Bell pair": "bell"}
+
+
+def has_solitons(ring: Cluster) -> bool:
+    """Whether the ring is a ferromagnetic Ising chain of nearest neighbours with parity."""
+    terms = ring.hamiltonian.terms
+    return (
+        {word.letters for word, _ in terms} == {"XX", "Z"}
+        and all(bond.offset in ((1,), (-1,)) for _, bond, _ in ring.model.bond_terms)
+        and all(coefficient < 0 for word, coefficient in terms if word.letters == "XX")
+    )
 
 
 def momenta(preparation: Preparation) -> Reals:
@@ -86,7 +112,7 @@ def ideal_state(preparation: Preparation, angles: Reals | None, solver: Eigensol
     with the phases that make the most localised state.
     """
     hamiltonian = preparation.hamiltonian
-    if preparation.start not in ("flip", "wall"):
+    if preparation.start not in LOCALISED:
         start = _start(preparation) if angles is None else preparation.state(angles)
         return Record(facts={"energy": solver(hamiltonian, start)[0], "residual": 0.0})
     bare = _waves(_bare(preparation))
@@ -98,6 +124,15 @@ def ideal_state(preparation: Preparation, angles: Reals | None, solver: Eigensol
         state += vector * phase / np.sqrt(len(bare))
     facts = {"energy": float(energies.mean()), "residual": 0.0}
     return _describe(preparation, state, energies) | Record({"variance": 0 * energies}, facts)
+
+
+def exact_state(preparation: Preparation) -> Record:
+    """The exact state at which a preparation's circuit aims."""
+    if preparation.start != "bell":
+        return ideal_state(preparation, None, lowest_state)
+    # A Bell pair is a sum of two translates of the flip, so its energy follows from the band.
+    record = ideal_state(replace(preparation, start="flip"), None, lowest_state)
+    return record | Record(facts={"energy": bell_energy(record.arrays["band"])})
 
 
 def lowest_state(hamiltonian: Hamiltonian, start: Array) -> tuple[float, Array]:
@@ -120,7 +155,7 @@ def magnon_purity(ring: Cluster) -> Reals:
     and a soft magnon would not count as one.
     """
     hamiltonian, particle = ring.hamiltonian, Preparation(ring, "flip", 1)
-    ground = lowest_state(hamiltonian, prepared(ring.sites, []))[1]
+    ground = lowest_state(hamiltonian, prepared(ring.sites))[1]
     sites = [(ring.sites // 2 + n) % ring.sites for n in range(ring.sites)]
     kicks = [
         _waves(np.array([Pauli(letter, (site,)).apply(ground) for site in sites], dtype=complex))

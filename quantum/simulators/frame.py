@@ -8,8 +8,8 @@ import numpy as np
 from nlce.arrays import Array, Integers
 from nlce.compiled import LANES, aligned_empty, kernel
 from nlce.geometry.isometry import Permutation
+from nlce.linear_algebra import inner
 from nlce.models.pauli import Pauli, permuted_states
-from nlce.subspace import inner
 
 
 class States(NamedTuple):
@@ -120,11 +120,6 @@ class Frame:
             if self.x_basis:
                 _hadamard(vector)
         return full
-
-    def basis_states(self, indices: list[int]) -> States:
-        """States of the Z basis, encoded one at a time to spare memory."""
-        parts = [self.encode(np.eye(1, 1 << self.sites, index)) for index in indices]
-        return States(*map(np.concatenate, zip(*parts, strict=True)))
 
     def moved(self, values: Array, odd: int, permutation: Permutation) -> Array:
         """One state with site i taken to permutation[i]."""

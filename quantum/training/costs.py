@@ -7,6 +7,7 @@ import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.geometry.isometry import Permutation
+from nlce.models.reference import BareStates
 from quantum.simulators.frame import States
 from quantum.simulators.majorana import MajoranaSimulator
 from quantum.simulators.operator import Operator
@@ -92,21 +93,22 @@ class StateCost:
 
 
 def bare_cost(
-    simulator: Simulator, operator: Operator, *, ground: bool, excited: bool, variance: bool = False
+    simulator: Simulator, operator: Operator, bare: BareStates, states: range, *, variance: bool
 ) -> StateCost:
-    """The cost of U·Φ0, of the U·Φi, or of both.
+    """The cost of the U·Φa, for the bare states Φa with these numbers.
 
-    Φ0 is |0…0⟩, and Φi has site i flipped. Of the sites that the circuit's symmetries map onto each
-    other, only the first is simulated.
+    Of the states that the circuit's symmetries map onto each other, only the first is simulated.
     """
-    group = simulator.circuit.symmetries
-    indices, copies = ([0], [(0, group[0])]) if ground else ([], [])
-    for site in range(simulator.circuit.sites if excited else 0):
-        first = min(p[site] for p in group)
-        if first == site:
-            indices.append(1 << site)
-        copies.append((indices.index(1 << first), next(p for p in group if p[first] == site)))
-    starts = simulator.frame.basis_states(indices)
+    group, simulated, copies = simulator.circuit.symmetries, [], []
+    for state in states:
+        first = min(bare.moved(state, motion) for motion in group)
+        if first == state:
+            simulated.append(state)
+        motion = next(motion for motion in group if bare.moved(first, motion) == state)
+        copies.append((simulated.index(first), motion))
+    # The states are encoded one at a time, to spare memory.
+    encoded = [simulator.frame.encode(bare.vector(state)[None]) for state in simulated]
+    starts = States(*map(np.concatenate, zip(*encoded, strict=True)))
     return StateCost(simulator, operator, starts, copies, variance=variance)
 
 

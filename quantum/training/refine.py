@@ -10,7 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.subspace import Subspace, inner, kicked, orthonormal, purity, subspace_of
+from nlce.linear_algebra import inner, orthonormal
+from nlce.models.reference import BareStates
+from nlce.subspace import Subspace, dressed_guesses, purity, subspace_of
 from quantum.simulators.frame import Frame, States
 from quantum.simulators.operator import Operator
 
@@ -18,22 +20,22 @@ _STEPS = 8
 # A ground state alone is cheap, and a poor one needs more steps to reach the lowest level.
 _GROUND_STEPS = 24
 # Up to here the Yi|g⟩ join the search, so that a drift to the wrong states shows as an error.
-_GUIDED_SITES = 14
+_GUIDED_PARTICLES = 14
 # Longer vectors are not all kept, to spare memory.
 _KEPT_SIZE = 2**15
 
 
 def refine(
-    frame: Frame, operator: Operator, states: States, subspace: Subspace
+    frame: Frame, operator: Operator, bare: BareStates, states: States, subspace: Subspace
 ) -> tuple[Subspace, float | None, bool]:
     """The refined subspace, its purity, and whether levels of other kinds lie within the band.
 
     `states` holds the trained ground state first, and then any one-particle states.
     """
     guides = states
-    if 1 < len(states.odd) <= _GUIDED_SITES + 1:
+    if 0 < bare.particles <= _GUIDED_PARTICLES:
         ground = subspace.ground_vector() @ frame.decode(states)
-        guides = frame.encode(np.array([ground] + [kicked(ground, i) for i in range(frame.sites)]))
+        guides = frame.encode(np.vstack([ground, dressed_guesses(bare, ground)]))
     energies, vectors, crowded = [], [], False
     for odd in np.unique(states.odd):
         trained = states.values[states.odd == odd] if frame.halved else states.values
@@ -50,8 +52,8 @@ def refine(
     del space, trained
     full = frame.decode(States(*map(np.concatenate, zip(*vectors, strict=True))))
     del vectors
-    refined = subspace_of(full, np.diag(np.concatenate(energies)))
-    return refined, purity(full, refined) if len(full) > 1 else None, crowded
+    refined = subspace_of(bare, full, np.diag(np.concatenate(energies)))
+    return refined, purity(bare, full, refined), crowded
 
 
 class _KrylovSpace:

@@ -46,15 +46,15 @@ def carried(
     for gate, turn in zip(parent.circuit.gates, parent.circuit.per_gate(angles), strict=True):
         turns.setdefault(gate.word, np.zeros(parent.circuit.layers))[gate.layer] = turn
     times = (np.arange(parent.circuit.layers) + 0.5) / parent.circuit.layers
-    cells, indices = addresses(cluster.model.lattice, cluster.cells)
-    small = np.array(parent.cluster.cells)
+    cells, indices = addresses(cluster.places)
+    small = np.array(parent.cluster.extent)
 
     def value(gate: Gate) -> float:
         own = cells[list(gate.word.sites)]
         middle = np.maximum(0, (small - 1 - np.ptp(own, axis=0)) // 2)
-        own = own - np.clip(own.min(axis=0) - middle, 0, cluster.cells - small)
+        own = own - np.clip(own.min(axis=0) - middle, 0, cluster.extent - small)
         sites = [
-            parent.cluster.site(tuple(cell), indices[site])
+            parent.cluster.site_at(tuple(cell), indices[site])
             for cell, site in zip(own.tolist(), gate.word.sites, strict=True)
         ]
         row = turns.get(Pauli.on(gate.word.letters, sites))

@@ -1,4 +1,7 @@
-"""A circuit on a cluster, in the form that simulates it fastest: its costs and its subspace."""
+"""What a circuit is trained for on one cluster: its costs, and the solution that it then gives.
+
+There are two forms, which differ only in how they simulate the circuit.
+"""
 
 from functools import cache
 
@@ -7,6 +10,7 @@ import numpy as np
 from nlce.arrays import Reals
 from nlce.exact import fermions
 from nlce.models.pauli import Hamiltonian
+from nlce.models.reference import BareStates
 from nlce.subspace import Solution, purity, subspace_of
 from quantum.circuit import Circuit
 from quantum.simulators.frame import States
@@ -16,50 +20,67 @@ from quantum.simulators.statevector import Cores, Simulator, frame_for, one_core
 from quantum.training.costs import MajoranaCost, StateCost, bare_cost
 from quantum.training.refine import refine
 
+# The numbers of the bare states that a cost of the ground state alone evolves.
+GROUND = range(1)
+
 
 class StateTarget:
-    def __init__(self, circuit: Circuit, hamiltonian: Hamiltonian, cores: Cores = one_core) -> None:
-        self.frame = frame_for(circuit, parity=hamiltonian.keeps_parity)
+    """The states χa = U·Φa that a circuit U makes of the bare states, simulated as vectors."""
+
+    def __init__(
+        self, circuit: Circuit, hamiltonian: Hamiltonian, bare: BareStates, cores: Cores = one_core
+    ) -> None:
+        self.frame, self._bare = frame_for(circuit, parity=hamiltonian.keeps_parity), bare
         self._simulator = Simulator(circuit, self.frame, cores)
         self._operator = Operator(hamiltonian, self.frame)
         self.cost = cache(self._cost)
 
-    def _cost(self, *, ground: bool, excited: bool, variance: bool) -> StateCost:
-        parts = {"ground": ground, "excited": excited, "variance": variance}
-        return bare_cost(self._simulator, self._operator, **parts)
+    def _cost(self, states: range | None = None, *, variance: bool = False) -> StateCost:
+        """The trace or the variance over the χ with these numbers, or over all of them."""
+        chosen = range(len(self._bare)) if states is None else states
+        return bare_cost(self._simulator, self._operator, self._bare, chosen, variance=variance)
 
-    def states(self, ground: Reals, angles: Reals | None) -> States:
-        """χ0 from the `ground` angles, and the χi from the others, if any."""
-        parts = [self._cost(ground=True, excited=False, variance=False).states(ground)]
-        if angles is not None:
-            parts.append(self._cost(ground=False, excited=True, variance=False).states(angles))
+    def states(self, ground_angles: Reals, angles: Reals) -> States:
+        """χ0 from the `ground_angles`, and any states with a particle from the other `angles`."""
+        parts = [self._cost(GROUND).states(ground_angles)]
+        if self._bare.particles:
+            parts.append(self._cost(self._bare.excitations).states(angles))
         return States(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def solution(self, ground: Reals, angles: Reals | None) -> tuple[Solution, bool]:
+    def solution(self, ground_angles: Reals, angles: Reals) -> tuple[Solution, bool]:
         """The solution, and whether levels of other kinds lie within the band."""
-        self.cost.cache_clear()
-        states = self.states(ground, angles)
+        self.cost.cache_clear()  # refining needs the memory that the costs' states hold
+        states = self.states(ground_angles, angles)
         matrix = states.overlaps(self._operator(states))
-        full = self.frame.decode(states)
-        subspace = subspace_of(full, matrix)
-        weight = None if angles is None else purity(full, subspace)
-        del full
-        better, better_weight, crowded = refine(self.frame, self._operator, states, subspace)
-        return Solution(subspace, better, purity=weight, refined_purity=better_weight), crowded
+        vectors = self.frame.decode(states)
+        subspace = subspace_of(self._bare, vectors, matrix)
+        trained_purity = purity(self._bare, vectors, subspace)
+        del vectors
+        refined, refined_purity, crowded = refine(
+            self.frame, self._operator, self._bare, states, subspace
+        )
+        solution = Solution(subspace, refined, purity=trained_purity, refined_purity=refined_purity)
+        return solution, crowded
 
 
 class MajoranaTarget:
-    """Every cost is a multiple of the ground state's, so one unitary serves them all."""
+    """The same for an open Ising chain, which is simulated as free fermions.
 
-    def __init__(self, circuit: Circuit, hamiltonian: Hamiltonian) -> None:
-        self._simulator, self._hamiltonian = MajoranaSimulator(circuit, hamiltonian), hamiltonian
+    A circuit that makes the ground state of free fermions also makes their one-particle states. So
+    every cost is a multiple of the ground state's, and one set of angles serves them all.
+    """
 
-    def cost(self, *, ground: bool, excited: bool, variance: bool) -> MajoranaCost:
+    def __init__(self, circuit: Circuit, hamiltonian: Hamiltonian, bare: BareStates) -> None:
+        self._simulator = MajoranaSimulator(circuit, hamiltonian)
+        self._hamiltonian, self._bare = hamiltonian, bare
+
+    def cost(self, states: range | None = None, *, variance: bool = False) -> MajoranaCost:
         return MajoranaCost(self._simulator, variance=variance)
 
-    def solution(self, ground: Reals, angles: Reals | None) -> tuple[Solution, bool]:
-        subspace, better = (
-            fermions.gaussian_subspace(self._hamiltonian, rotation, excited=angles is not None)
-            for rotation in (self._simulator.rotation(ground), self._simulator.refined(ground))
+    def solution(self, ground_angles: Reals, angles: Reals) -> tuple[Solution, bool]:
+        rotations = self._simulator.rotation(ground_angles), self._simulator.refined(ground_angles)
+        subspace, refined = (
+            fermions.gaussian_subspace(self._hamiltonian, rotation, self._bare)
+            for rotation in rotations
         )
-        return Solution(subspace, better), False
+        return Solution(subspace, refined), False

@@ -10,6 +10,7 @@ import numpy as np
 from nlce.arrays import Reals
 from nlce.clusters.cluster import Cluster
 from nlce.exact import fermions
+from nlce.models.reference import BareStates
 from nlce.record import Record, solution_record
 from quantum.ansatz.hva import hva, ramp
 from quantum.ansatz.qca import Hierarchy, hierarchy
@@ -17,7 +18,7 @@ from quantum.circuit import Circuit
 from quantum.settings import SolverSettings, layer_count
 from quantum.training.optimisers import Point
 from quantum.training.starts import Trained, carried, noise, ramp_start
-from quantum.training.targets import MajoranaTarget, StateTarget
+from quantum.training.targets import GROUND, MajoranaTarget, StateTarget
 from quantum.training.trainer import Goal, Progress, Trainer, goal
 
 # The ground state only has to bring the angles near; the subspace stage does the rest.
@@ -40,6 +41,10 @@ class Vqe:
     anchored: bool = False
 
     @property
+    def bare(self) -> BareStates:
+        return self.settings.bare_states(self.cluster)
+
+    @property
     def layers(self) -> int:
         layers = layer_count(self.settings.layers, self.cluster.sites)
         return math.ceil(layers * 1.5**self.rung) if layers > 1 else 2**self.rung
@@ -49,7 +54,7 @@ class Vqe:
         settings = self.settings
         count = settings.generators and math.ceil(settings.generators * 1.5**self.rung)
         order = settings.order + self.rung
-        return hierarchy(self.cluster.hamiltonian, settings, order=order, count=count)
+        return hierarchy(self.cluster.hamiltonian, self.bare, settings, order=order, count=count)
 
     @cached_property
     def circuit(self) -> Circuit:
@@ -62,7 +67,13 @@ class Vqe:
     @property
     def is_identity(self) -> bool:
         """Whether no gate is needed: with Sz conserved, H only mixes the single flips."""
-        return self.anchored and self.cluster.hamiltonian.conserves_sz
+        return self.anchored and self.bare.are_exact(self.cluster.hamiltonian)
+
+    @property
+    def can_break_conservation(self) -> bool:
+        """Whether the bare states are exact, and yet the ansatz has gates that lead out of them."""
+        hamiltonian = self.cluster.hamiltonian
+        return self.bare.are_exact(hamiltonian) and any(word.flips for word, _ in hamiltonian.terms)
 
     @property
     def is_free(self) -> bool:
@@ -73,6 +84,12 @@ class Vqe:
     def two_unitaries(self) -> bool:
         return self.settings.two_unitaries and not (self.is_free or self.is_identity)
 
+    def first_angles(self, attempt: int = 0) -> Reals:
+        """Angles that need no training: from perturbation theory, or of an adiabatic ramp."""
+        if self.settings.ansatz == "qca" and not self.is_identity:
+            return self.hierarchy.estimates
+        return ramp_start(self.circuit, self.cluster.hamiltonian, attempt)
+
     def trained(self, record: Record) -> Trained:
         angles = record.arrays["angles"]
         ground, memory = record.arrays.get("ground_angles", angles), record.arrays.get("curvature")
@@ -82,16 +99,12 @@ class Vqe:
         """`parents` are warm starts, the nearest first."""
         run = _Run(self, parents, progress)
         ground, point, trapped = run.train()
-        solution, crowded = run.target.solution(
-            ground, point.angles if self.settings.excited else None
-        )
+        solution, crowded = run.target.solution(ground, point.angles)
         if crowded and self.rung and not run.variance and self.settings.method == "vqe":
             # The trace would drift on to the lowest levels, which are not the band.
             run.variance = True
             ground, point, trapped = run.train()
-            solution = run.target.solution(ground, point.angles if self.settings.excited else None)[
-                0
-            ]
+            solution = run.target.solution(ground, point.angles)[0]
         arrays = {"angles": point.angles}
         if self.two_unitaries:
             arrays["ground_angles"] = ground
@@ -117,17 +130,24 @@ class _Run:
         self.crowded = bool(vqe.rung and parents and parents[0].crowded)
         self.variance = vqe.settings.cost.startswith("variance") or self.crowded or vqe.anchored
         self.target: StateTarget | MajoranaTarget = (
-            MajoranaTarget(vqe.circuit, self._hamiltonian)
+            MajoranaTarget(vqe.circuit, self._hamiltonian, vqe.bare)
             if vqe.is_free
-            else StateTarget(vqe.circuit, self._hamiltonian, progress.cores)
+            else StateTarget(vqe.circuit, self._hamiltonian, vqe.bare, progress.cores)
         )
 
+    def _states(self, *, ground_only: bool) -> range:
+        """The numbers of the bare states that a stage of the training evolves."""
+        bare = self._vqe.bare
+        if ground_only or not bare.particles:
+            return GROUND
+        return bare.excitations if self._vqe.two_unitaries else range(len(bare))
+
     def goal(self, *, ground_only: bool = False) -> Goal:
-        excited = self._settings.excited and not ground_only
-        variance = self.variance and excited
-        ground = not (excited and self._vqe.two_unitaries)
-        cost = self.target.cost(ground=ground, excited=excited, variance=variance)
-        floor = max(1e-14, 1e-8 / 100**self._vqe.rung * self._settings.excited)
+        states = self._states(ground_only=ground_only)
+        variance = self.variance and states != GROUND
+        # A band is trained only as far as its rung asks, and a ground state alone to the end.
+        floor = max(1e-14, 1e-8 / 100**self._vqe.rung if self._vqe.bare.particles else 0)
+        cost = self.target.cost(states, variance=variance)
         return goal(cost, self._hamiltonian.scale, variance=variance, floor=floor)
 
     def train(self) -> tuple[Reals, Point, bool]:
@@ -149,7 +169,7 @@ class _Run:
 
     def _attempt(self, attempt: int, ground_only: bool, ground: Reals | None) -> Point:
         aim, suffix = self.goal(ground_only=ground_only), f", restart {attempt}" if attempt else ""
-        subspace = self._settings.excited and not ground_only
+        subspace = self._states(ground_only=ground_only) != GROUND
         name = ("variance" if self.variance else "trace") if subspace else "energy"
         if not attempt and (warm := self._warm(aim, ground_only)):
             return self.trainer.minimise(name, aim, *warm)
@@ -172,8 +192,8 @@ class _Run:
         if self._vqe.anchored or (self._settings.start == "zero" and not attempt):
             return noise(circuit.size, *seed, spread=0.01)
         if self._settings.ansatz == "qca":
-            return self._vqe.hierarchy.estimates + noise(circuit.size, *seed, spread=0.1 * attempt)
-        return ramp_start(circuit, self._hamiltonian, attempt) + noise(circuit.size, *seed)
+            return self._vqe.first_angles() + noise(circuit.size, *seed, spread=0.1 * attempt)
+        return self._vqe.first_angles(attempt) + noise(circuit.size, *seed)
 
     def _warm(self, aim: Goal, ground_only: bool) -> tuple[Reals, Reals | None] | None:
         """The parents' angles, unless they are a worse start than a cold one."""
@@ -195,7 +215,7 @@ class _Run:
         smooth = self._settings.ansatz != "qca"
         angles = carried(parent, known[0], self._vqe.cluster, circuit, smooth=smooth)
         angles += noise(circuit.size, self._settings.seed) * smooth
-        if parent.cluster.cells != self._vqe.cluster.cells or parent.cluster.periodic:
+        if parent.cluster.extent != self._vqe.cluster.extent or parent.cluster.periodic:
             return angles, None
         # Angles that jump from layer to layer do not survive interpolation.
         limit = max(aim.cost.residual(self._cold(0)), 0.05 * aim.cost.residual(0 * angles))
@@ -203,11 +223,13 @@ class _Run:
 
     def _grown(self, name: str, ground_only: bool) -> Reals:
         """The optimum with one generator fewer, itself grown in this way, and a zero."""
-        angles, excited = np.zeros(0), self._settings.excited and not ground_only
+        angles, states = np.zeros(0), GROUND if ground_only else range(len(self._vqe.bare))
         for count in range(1, self._vqe.circuit.size):
-            target = StateTarget(self._vqe.hierarchy.circuit(count), self._hamiltonian)
-            cost = target.cost(ground=True, excited=excited, variance=False)
-            aim = goal(cost, self._hamiltonian.scale, floor=1e-8 if excited else 1e-14)
+            target = StateTarget(
+                self._vqe.hierarchy.circuit(count), self._hamiltonian, self._vqe.bare
+            )
+            cost = target.cost(states)
+            aim = goal(cost, self._hamiltonian.scale, floor=1e-14 if states == GROUND else 1e-8)
             angles = self.trainer.minimise(
                 f"{name}, {count} generators", aim, np.append(angles, 0.0)
             ).angles

@@ -9,7 +9,8 @@ import numpy as np
 from nlce.arrays import Integers, Reals
 from nlce.record import Record
 from quantum.measurement.budget import expected_error, sensitivities, share_out
-from quantum.measurement.subjects import ClusterSubject, RingSubject
+from quantum.measurement.cluster import ClusterSubject
+from quantum.measurement.ring import RingSubject
 from quantum.settings import DeviceSettings
 from tasks.problems.counts import Measurement, Series
 from tasks.problems.problem import Context, Problem

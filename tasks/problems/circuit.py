@@ -1,6 +1,6 @@
 """The record of a cluster's trained circuit, and of the states that it makes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from nlce.record import Record
@@ -20,7 +20,7 @@ class Training(Problem):
             settings["layers"] = self.vqe.layers
             shape.append(cluster.symmetries)
         if settings["ansatz"] == "phva":
-            shape.append([word for word, _ in replace(cluster, periodic=True).hamiltonian.terms])
+            shape.append([word for word, _ in cluster.closed().hamiltonian.terms])
         if self.vqe.anchored:
             shape.append("anchored")
         return cluster_identity(cluster), settings, shape
@@ -48,7 +48,7 @@ class Training(Problem):
         curvature = 32 * (len(cluster.hamiltonian.terms) * layers // len(cluster.symmetries)) ** 2
         if self.vqe.is_free:
             return curvature + 200 * cluster.sites**2 * layers
-        states = cluster.sites + 1 if self.vqe.settings.excited else 1
+        states = len(self.vqe.bare)
         full: int = 16 * 2**cluster.sites
         own = full // 2 if cluster.hamiltonian.keeps_parity else full
         return (

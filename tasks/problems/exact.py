@@ -6,6 +6,7 @@ from typing import Any
 from nlce.clusters.cluster import Cluster
 from nlce.exact import fermions
 from nlce.exact.solver import exact_memory, solve_exactly
+from nlce.models.reference import BareStates
 from nlce.record import Record, solution_record
 from tasks.problems.problem import Context, Problem, cluster_identity
 
@@ -14,17 +15,17 @@ from tasks.problems.problem import Context, Problem, cluster_identity
 class Exact(Problem):
     kind = "exact"
     cluster: Cluster
-    excited: bool
+    bare: BareStates
 
     def identity(self) -> Any:
-        return cluster_identity(self.cluster), self.excited
+        return cluster_identity(self.cluster), self.bare.identity()
 
     @property
     def qubits(self) -> int:
         return self.cluster.sites
 
     def solve(self, context: Context) -> Record:
-        return solution_record(solve_exactly(self.cluster, excited=self.excited))
+        return solution_record(solve_exactly(self.cluster, self.bare))
 
     @property
     def work(self) -> float:
@@ -34,4 +35,4 @@ class Exact(Problem):
 
     @property
     def memory(self) -> int:
-        return exact_memory(self.cluster, excited=self.excited)
+        return exact_memory(self.cluster, self.bare)

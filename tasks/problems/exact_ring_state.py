@@ -1,11 +1,11 @@
 """The record of the exact state at which a ring's circuit aims."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from nlce.record import Record
 from quantum.rings.preparation import Preparation
-from quantum.rings.wannier import bell_energy, ideal_state, lowest_state
+from quantum.rings.wannier import exact_state
 from tasks.problems.problem import Context, Problem
 from tasks.problems.torus import torus_identity, vector_bytes
 
@@ -25,10 +25,7 @@ class ExactRingState(Problem):
         return self.preparation.cluster.sites
 
     def solve(self, context: Context) -> Record:
-        if self.preparation.start != "bell":
-            return ideal_state(self.preparation, None, lowest_state)
-        record = ideal_state(replace(self.preparation, start="flip"), None, lowest_state)
-        return record | Record(facts={"energy": bell_energy(record.arrays["band"])})
+        return exact_state(self.preparation)
 
     @property
     def memory(self) -> int:

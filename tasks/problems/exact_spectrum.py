@@ -15,7 +15,7 @@ from tasks.problems.torus import torus_identity, vector_bytes
 
 def spectrum_memory(cluster: Cluster, levels: int) -> int:
     return vector_bytes(
-        cluster, 3 * levels * len(Torus(cluster).parities) * math.prod(cluster.cells) + 60
+        cluster, 3 * levels * len(Torus(cluster).parities) * math.prod(cluster.extent) + 60
     )
 
 

@@ -3,13 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from nlce.exact.sectors import Orbits
-from nlce.exact.spectrum import lowest_levels
 from nlce.record import Record
-from nlce.subspace import inner, orthonormal
-from quantum.training.targets import StateTarget
+from quantum.training.placement import placement
 from tasks.problems.circuit import Training
 from tasks.problems.problem import Context, Problem
 
@@ -30,10 +25,5 @@ class Placement(Problem):
 
     def solve(self, context: Context) -> Record:
         vqe = self.training.vqe
-        trained, hamiltonian = vqe.trained(context.read(self.training)), vqe.cluster.hamiltonian
-        target = StateTarget(vqe.circuit, hamiltonian)
-        states = target.frame.decode(target.states(trained.ground, trained.angles))
-        matrix = Orbits(hamiltonian.sites, []).sector((), None).matrix(hamiltonian)
-        energies, vectors = lowest_levels(matrix, 3 * len(states))
-        weights = np.linalg.norm(inner(vectors, orthonormal(states, [], 1e-7)), axis=1) ** 2
+        energies, weights = placement(vqe.trained(context.read(self.training)), vqe.bare)
         return Record({"energies": energies, "weights": weights})

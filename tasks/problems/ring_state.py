@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
+from nlce.models.ring_starts import LOCALISED
 from nlce.record import Record
-from quantum.rings.preparation import LOCALISED, Preparation
+from quantum.rings.preparation import Preparation
 from quantum.rings.wannier import wannier_state
 from quantum.settings import SolverSettings
 from tasks.problems.problem import Context, Problem

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from nlce.arrays import Reals
-from nlce.clusters.boxes import Box
+from nlce.clusters.scheme import Embedding
 from nlce.geometry.isometry import Permutation
 from nlce.record import Record
-from quantum.measurement.subjects import ClusterSubject, RingSubject
+from quantum.measurement.cluster import ClusterSubject
+from quantum.measurement.ring import RingSubject
 from quantum.measurement.training import Sampler
 from quantum.rings.preparation import Insertion
 from quantum.settings import DeviceSettings
@@ -22,21 +23,23 @@ class ClusterSource:
     """A cluster's circuit, as something to measure."""
 
     training: Training
-    boxes: tuple[tuple[Box, int], ...] = ()
+    embeddings: tuple[Embedding, ...] = ()
 
     def identity(self) -> Any:
         return self.training.key
 
     def weights(self) -> Any:
-        return [(box.cells, weight) for box, weight in self.boxes]
+        return [(embedding.shape, embedding.weight) for embedding in self.embeddings]
+
+    def untrained_subject(self) -> ClusterSubject:
+        """The subject at the angles from which training starts, which will do for planning."""
+        return self.subject(self.training.vqe.first_angles())
 
     def subject(self, angles: Reals, ground: Reals | None = None) -> ClusterSubject:
         vqe = self.training.vqe
         trained = Trained(vqe.cluster, vqe.circuit, angles, angles if ground is None else ground)
         variance = vqe.settings.cost == "variance"
-        return ClusterSubject(
-            trained, vqe.settings.excited, variance, vqe.two_unitaries, self.boxes
-        )
+        return ClusterSubject(trained, vqe.bare, variance, vqe.two_unitaries, self.embeddings)
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,9 @@ class RingSource:
     def weights(self) -> Any:
         return None
 
+    def untrained_subject(self) -> RingSubject:
+        return self.subject(self.training.preparation.first_angles(0))
+
     def subject(self, angles: Reals, ground: Reals | None = None) -> RingSubject:
         own = self.training.preparation
         return RingSubject(own, angles, self.insertions, self.shifts, self.orthonormal)
@@ -68,9 +74,10 @@ def subject_of(source: Source, trained: Record) -> ClusterSubject | RingSubject:
 
 def sampler_of(key: str, device: DeviceSettings, context: Context) -> Sampler:
     # Only campaigns with a device pay for Qiskit's import.
-    from quantum.providers.runtime import Device
+    from quantum.providers.choice import provider_for
+    from quantum.providers.sampling import Device
 
     journal, store_id, session = context.journal(key), context.store_id, context.session
     return Device(
-        device, journal, key=key, store_id=store_id, session=session, say=context.say
+        provider_for(device), journal, key=key, store_id=store_id, session=session, say=context.say
     ).sample

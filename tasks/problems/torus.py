@@ -8,7 +8,7 @@ from tasks.problems.problem import cluster_identity
 
 def torus_identity(cluster: Cluster) -> Any:
     lattice = cluster.model.lattice
-    return cluster_identity(cluster), cluster.cells, lattice.translations, lattice.basis
+    return cluster_identity(cluster), cluster.extent, lattice.translations, lattice.basis
 
 
 def vector_bytes(cluster: Cluster, count: float) -> int:

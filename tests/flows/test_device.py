@@ -12,7 +12,7 @@ from flows.run import Run
 from flows.studies.measuring import measuring
 from flows.studies.study import Ledger
 from nlce.errors import InputError
-from quantum.providers.runtime import Device
+from quantum.providers.sampling import Device
 from storage.store import Store
 from tasks.execute import Outcome, execute
 from tasks.problems.sources import subject_of

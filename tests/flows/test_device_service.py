@@ -15,7 +15,8 @@ from qiskit_ibm_runtime.accounts import management
 from flows.plan import describe_plan
 from nlce.errors import DeviceError, InputError, WorkFailedError
 from nlce.record import Record
-from quantum.providers import backends, jobs
+from quantum.providers import ibm_jobs, ibm_service
+from quantum.providers.choice import provider_for
 from quantum.settings import DeviceSettings
 from storage.store import Store
 from tests.runtime_service import BACKEND, CRN, TOKEN, RuntimeService, refusal
@@ -83,7 +84,7 @@ def failing(service):
 
 def die_at_submission(monkeypatch, number, *, sent):
     """Like a kill, it leaves no trace in the journal of what became of the submission."""
-    send, calls = jobs.PaidJob._send, iter(range(1, 1000))
+    send, calls = ibm_jobs.PaidJob._send, iter(range(1, 1000))
 
     def dying(self, answer):
         if next(calls) != number:
@@ -92,7 +93,7 @@ def die_at_submission(monkeypatch, number, *, sent):
             self._submit()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(jobs.PaidJob, "_send", dying)
+    monkeypatch.setattr(ibm_jobs.PaidJob, "_send", dying)
 
 
 @pytest.mark.parametrize(
@@ -139,7 +140,7 @@ def test_429s_are_waited_out(service):
 
 
 def test_a_service_that_stays_away_gets_a_message(service, monkeypatch):
-    monkeypatch.setattr(backends, "_ATTEMPTS", 2)
+    monkeypatch.setattr(ibm_service, "_ATTEMPTS", 2)
     service.inject(RESULT, lambda answer: refusal(429), times=2)
     with pytest.raises(WorkFailedError, match=r"does not answer \(HTTP 429\)"):
         measure()
@@ -196,7 +197,7 @@ def test_a_job_that_is_listed_late_is_waited_for(service, monkeypatch):
 
 
 def test_a_claim_that_was_never_sent_is_taken_over(service, monkeypatch):
-    monkeypatch.setattr(jobs, "_LISTING", 0.1)
+    monkeypatch.setattr(ibm_jobs, "_LISTING", 0.1)
     die_at_submission(monkeypatch, 1, sent=False)
     with pytest.raises(KeyboardInterrupt):
         measure()
@@ -217,13 +218,13 @@ def test_training_resumes_without_repeating_a_job(service, monkeypatch):
 
 def test_the_session_of_a_killed_run_is_closed_by_the_next(service):
     settings, journal = DeviceSettings(backend=BACKEND), Store.open("s", create=True).journal("s")
-    with backends.open_session(settings, journal) as first:
+    with provider_for(settings).session(journal) as first:
         (name,) = journal.names()
     service.sessions[first]["accepting_jobs"] = True
     with subprocess.Popen(["true"]) as dead:
         pass
     journal.put("killed", journal.get(name) | Record(facts={"process": dead.pid}))
-    with backends.open_session(settings, journal) as second:
+    with provider_for(settings).session(journal) as second:
         assert service.open_sessions == [second]
 
 

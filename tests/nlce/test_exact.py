@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nlce.exact.solver import diagonalise, solve_exactly
+from nlce.exact.solver import diagonalise
 from nlce.exact.spectrum import Torus
 from nlce.models.pauli import Hamiltonian, Pauli
 from nlce.reduction.effective import block_diagonalise, effective_hamiltonian
 from tests import reference
 from tests.nlce import dense
-from tests.support import cluster
+from tests.support import cluster, exact_subspace
 
 CHIRAL = {"Z": -1, "XX": -0.3, "XY": 0.12, "YX": -0.07}
 
@@ -49,7 +49,7 @@ def test_pauli_algebra_against_kronecker_products(seed):
 )
 def test_the_exact_solver_against_dense_diagonalization(cells, lattice, keys):
     own = cluster(cells, lattice, **keys)
-    found = block_diagonalise(solve_exactly(own).subspace)
+    found = block_diagonalise(exact_subspace(own))
     truth = effective_hamiltonian(*dense.solver_matrices(own.hamiltonian))
     assert found.ground_energy == pytest.approx(truth.ground_energy, abs=1e-10)
     assert_allclose(found.matrix, truth.matrix, atol=1e-8)
@@ -60,8 +60,10 @@ def test_the_critical_chain_picks_its_levels_among_three_particle_ones(sites):
     left, modes, right = np.linalg.svd(np.eye(sites) - np.eye(sites, k=1))
     a, _, b = np.linalg.svd(left + right.T)
     own = cluster((sites,), J=1.0)
-    by_sector = block_diagonalise(diagonalise(own.hamiltonian, own.symmetries).subspace)
-    by_fermions = block_diagonalise(solve_exactly(own).subspace)
+    by_sector = block_diagonalise(
+        diagonalise(own.hamiltonian, own.symmetries, own.bare_states()).subspace
+    )
+    by_fermions = block_diagonalise(exact_subspace(own))
     for found in (by_sector, by_fermions):
         assert found.ground_energy == pytest.approx(-modes.sum(), abs=1e-10)
         assert_allclose(found.matrix, (a @ b * 2 * modes) @ (a @ b).T, atol=1e-8)
@@ -69,7 +71,7 @@ def test_the_critical_chain_picks_its_levels_among_three_particle_ones(sites):
 
 
 def test_the_published_energy_of_the_open_chain():
-    subspace = solve_exactly(cluster((10,), J=1.0), excited=False).subspace
+    subspace = exact_subspace(cluster((10,), J=1.0), with_particles=False)
     assert subspace.levels()[0] == pytest.approx([reference.OPEN_CHAIN_10], abs=1e-12)
 
 

@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from nlce.clusters.boxes import boxes, net_weights
+from nlce.clusters.boxes import Boxes, net_weights
+from nlce.clusters.cluster import Cluster, Place
 from nlce.geometry.lattice import LATTICES
 from tests.support import cluster, model
 
@@ -33,14 +34,15 @@ def test_bonds_point_along_the_translations_and_to_the_higher_site():
 def test_net_weights_of_the_square_lattice():
     half = {(4, 3): 1, (3, 3): -3, (6, 2): 1, (5, 2): -1, (4, 2): -2, (3, 2): 3, (2, 2): -1}
     half |= {(12, 1): 1, (11, 1): -1, (6, 1): -2, (5, 1): 2, (4, 1): 1, (3, 1): -1}
-    assert net_weights(LATTICES["square"], 12) == half | {c[::-1]: w for c, w in half.items()}
+    assert net_weights(2, 12) == half | {c[::-1]: w for c, w in half.items()}
 
 
 @pytest.mark.parametrize("name", LATTICES)
 @pytest.mark.parametrize("max_sites", [6, 9, 13, 20])
 def test_whatever_fits_into_a_box_is_counted_once(name, max_sites):
     lattice = LATTICES[name]
-    weights, most = net_weights(lattice, max_sites), max_sites // lattice.cell_sites
+    most = max_sites // lattice.cell_sites
+    weights = net_weights(lattice.dimension, most)
     for shape in np.ndindex((5,) * lattice.dimension):
         places = {cells: np.maximum(0, np.subtract(cells, shape)).prod() for cells in weights}
         count = sum(weight * places[cells] for cells, weight in weights.items())
@@ -48,14 +50,17 @@ def test_whatever_fits_into_a_box_is_counted_once(name, max_sites):
 
 
 def test_boxes_share_a_cluster_only_where_the_model_has_the_symmetry():
-    plain = boxes(model("square", J=0.2), 6)
+    def by_shape(square):
+        laid = Boxes(square, 6).embeddings(6).values()
+        return {embedding.shape: embedding for of_cluster in laid for embedding in of_cluster}
+
+    plain, upright = by_shape(model("square", J=0.2)), cluster((2, 3), J=0.2)
     assert plain[2, 3].cluster == plain[3, 2].cluster
-    assert cluster((2, 3), J=0.2).hamiltonian.moved(plain[2, 3].sites) == (
-        plain[3, 2].cluster.hamiltonian
-    )
+    landing = [upright.places.index(place) for place in plain[2, 3].places]
+    assert plain[2, 3].cluster.hamiltonian.moved(landing) == upright.hamiltonian
     terms = [{"pauli": "Z", "strength": -1}, {"pauli": "XX", "strength": -0.2}]
     terms.append({"pauli": "XX", "strength": -0.1, "offset": [1, 0]})
-    stretched = boxes(model("square", terms=terms), 6)
+    stretched = by_shape(model("square", terms=terms))
     assert stretched[2, 3].cluster != stretched[3, 2].cluster
 
 
@@ -98,3 +103,10 @@ def test_second_neighbours_leave_out_the_declared_bonds():
     bonds = [{"offset": [1]}, {"sites": [0, 1], "offset": [0]}, {"sites": [0, 1], "offset": [-1]}]
     cell = {"translations": [[1, 0]], "sites": [[0, 0], [0.5, 0.7]], "bonds": bonds}
     assert model(cell, J=0.1).lattice.neighbours(2) == ((1, 1, (1,)),)
+
+
+def test_a_cluster_may_be_any_set_of_sites():
+    corner = tuple(Place(cell, 0) for cell in ((0, 0), (1, 0), (1, 1)))
+    bent, straight = Cluster(model("square", J=0.2), corner, "corner"), cluster((3,), J=0.2)
+    assert bent.hamiltonian == straight.hamiltonian
+    assert bent.symmetries == ((0, 1, 2), (2, 1, 0))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from nlce.clusters.boxes import Boxes
 from nlce.reduction import truncation
-from nlce.reduction.effective import first_order
 from nlce.reduction.expansion import Expansion
 from nlce.reduction.extrapolation import band_tail, geometric_tail, power_tail, zero_crossing
 from tests.nlce import dense
@@ -20,13 +20,13 @@ def chain_of_range(reach):
 
 
 def test_three_interleaved_chains_gain_depth_only_at_every_third_order():
-    single, triple = Expansion(chain_of_range(1), 4), Expansion(chain_of_range(3), 12)
+    single, triple = Expansion(Boxes(chain_of_range(1), 4)), Expansion(Boxes(chain_of_range(3), 12))
     assert_allclose(triple.depths, np.repeat(single.depths, 3), atol=1e-12)
     assert [triple.orders[n] for n in truncation.milestones(triple.depths)] == [6, 9, 12]
 
 
 def test_thin_boxes_are_no_milestones():
-    expansion = Expansion(model("square", J=0.2), 14)
+    expansion = Expansion(Boxes(model("square", J=0.2), 14))
     assert [expansion.orders[n] for n in truncation.milestones(expansion.depths)] == [5, 8, 11, 14]
 
 
@@ -69,10 +69,11 @@ def test_the_error_covers_the_tail_of_a_geometric_series(ratio):
 
 def test_the_first_order_is_the_hamiltonian_among_the_bare_states():
     terms = {"Z": -1, "X": 0.2, "XX": 0.3, "YY": -0.1, "ZZ": 0.15, "XY": 0.07, "XZ": 0.05}
-    hamiltonian = cluster((2, 2), terms=terms).hamiltonian
-    full, flips, found = dense.matrix(hamiltonian), [1, 2, 4, 8], first_order(hamiltonian)
-    assert found.ground_energy == pytest.approx(full[0, 0])
-    assert_allclose(found.matrix, full[np.ix_(flips, flips)] - full[0, 0] * np.eye(4), atol=1e-14)
+    box = cluster((2, 2), terms=terms)
+    full, flips = dense.matrix(box.hamiltonian), [1, 2, 4, 8]
+    energy, matrix = box.bare_states().first_order(box.hamiltonian)
+    assert energy == pytest.approx(full[0, 0])
+    assert_allclose(matrix, full[np.ix_(flips, flips)] - full[0, 0] * np.eye(4), atol=1e-14)
 
 
 def test_the_gap_closes_between_the_points_where_it_changes_sign():

@@ -5,19 +5,19 @@ import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose
 
-from nlce.exact.solver import solve_exactly
 from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models.polarised import SingleFlips, prepared
 from nlce.record import solution_from
 from quantum.ansatz.diagrams import Perturbation
-from quantum.ansatz.qca import compressed, generators, hierarchy, parent_position, stabilizer_ansatz
-from quantum.circuit import prepared
+from quantum.ansatz.qca import generators, hierarchy, parent_position
 from quantum.settings import SolverSettings
 from quantum.training.targets import StateTarget
 from quantum.training.trainer import Progress
 from quantum.training.vqe import Vqe
 from tests import reference
 from tests.nlce import dense
-from tests.support import cluster
+from tests.quantum.stabilizer_ansatz import compressed, stabilizer_ansatz
+from tests.support import cluster, exact_subspace
 
 # The paper's generators T1 to T7, each with its leading diagram. Its coupling is our -J.
 SEVEN = {
@@ -36,8 +36,12 @@ GATE_ORDERS = {
 }
 
 
+def bare_of(hamiltonian, excited=False):
+    return SingleFlips(hamiltonian.sites, hamiltonian.sites * excited)
+
+
 def through(hamiltonian, order, *, excited=False):
-    levels = itertools.islice(generators(hamiltonian, excited=excited), order)
+    levels = itertools.islice(generators(hamiltonian, bare_of(hamiltonian, excited)), order)
     return [generator for level in levels for generator in level]
 
 
@@ -112,9 +116,11 @@ def test_disconnected_clusters_share_no_generator_and_their_energies_add():
         assert len({site // 3 for site in generator.word.sites}) == 1
 
     def energy(hamiltonian):
-        own = hierarchy(hamiltonian, SolverSettings(cost="energy"), order=1, count=None)
-        target = StateTarget(own.circuit(), hamiltonian)
-        cost = target.cost(ground=True, excited=False, variance=False)
+        own = hierarchy(
+            hamiltonian, bare_of(hamiltonian), SolverSettings(cost="energy"), order=1, count=None
+        )
+        target = StateTarget(own.circuit(), hamiltonian, bare_of(hamiltonian))
+        cost = target.cost()
         return scipy.optimize.minimize(cost, own.estimates, jac=True, tol=1e-10).fun
 
     assert energy(both) == pytest.approx(energy(a) + energy(b), abs=1e-10)
@@ -122,7 +128,7 @@ def test_disconnected_clusters_share_no_generator_and_their_energies_add():
 
 def relative_error(own, **keys):
     record = Vqe(own, SolverSettings(ansatz="qca", cost="energy", **keys)).solve([], Progress())
-    exact = solve_exactly(own, excited=False).subspace.levels()[0][0]
+    exact = exact_subspace(own, with_particles=False).levels()[0][0]
     return 1 - solution_from(record).subspace.levels()[0][0] / exact
 
 
@@ -147,7 +153,10 @@ def test_the_energy_error_falls_with_the_power_2k_plus_2(terms, order):
 def test_the_hierarchies():
     def words(kind, count):
         settings = SolverSettings(cost="energy", hierarchy=kind)
-        found = hierarchy(cluster((4,), J=0.1).hamiltonian, settings, order=3, count=count)
+        box = cluster((4,), J=0.1)
+        found = hierarchy(
+            box.hamiltonian, settings.bare_states(box), settings, order=3, count=count
+        )
         return [generator.word for generator in found.generators]
 
     seven = list(SEVEN)

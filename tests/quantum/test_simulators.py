@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nlce.models.pauli import Hamiltonian, Pauli, bare_states
+from nlce.models.pauli import Hamiltonian, Pauli, rotated
 from nlce.reduction.effective import block_diagonalise
 from quantum.ansatz.hva import hva
-from quantum.circuit import Circuit, Gate, rotated
+from quantum.circuit import Circuit, Gate
 from quantum.simulators import plan
 from quantum.simulators.frame import Frame
 from quantum.simulators.groups import VARIANTS
@@ -209,7 +209,7 @@ def test_threads_change_no_bit(keys):
     circuit, asked = hva(box, 8), []
     angles = np.random.default_rng(0).normal(size=circuit.size)
     one, three = (
-        StateTarget(circuit, box.hamiltonian, cores).cost(ground=True, excited=True, variance=False)
+        StateTarget(circuit, box.hamiltonian, box.bare_states(), cores).cost()
         for cores in (lambda: 1, lambda: asked.append(3) or 3)
     )
     assert one(angles)[0] == three(angles)[0]
@@ -230,12 +230,13 @@ def test_costs_by_symmetry_equal_those_of_all_states(name, ground, excited, vari
     box, rng = CLUSTERS[name], np.random.default_rng(2)
     circuit, full = hva(box, 2), dense.matrix(box.hamiltonian)
     angles = rng.normal(size=circuit.size)
-    bare = bare_states(box.sites)[(0 if ground else 1) : (None if excited else 1)]
+    chosen = range(0 if ground else 1, box.sites + 1 if excited else 1)
+    bare = [1 << state - 1 if state else 0 for state in chosen]
     states = rotated(np.eye(len(full))[bare], circuit.rotations(angles)).T
     block = states.conj().T @ full @ states
     residual = np.linalg.norm(full @ states - states @ block) ** 2
-    target = StateTarget(circuit, box.hamiltonian)
-    cost = target.cost(ground=ground, excited=excited, variance=variance)
+    target = StateTarget(circuit, box.hamiltonian, box.bare_states())
+    cost = target.cost(chosen, variance=variance)
     assert cost(angles)[0] == pytest.approx(residual if variance else block.trace().real, abs=1e-10)
     assert cost.residual(angles) == pytest.approx(residual, abs=1e-10)
     check_gradient(cost, angles, rng)
@@ -246,9 +247,12 @@ def test_the_majorana_form_equals_the_statevector(sites):
     box, rng = cluster((sites,), J=0.8), np.random.default_rng(sites)
     circuit = hva(box, 3)
     angles = rng.normal(scale=0.1, size=circuit.size)
-    fast, slow = MajoranaTarget(circuit, box.hamiltonian), StateTarget(circuit, box.hamiltonian)
+    fast, slow = (
+        MajoranaTarget(circuit, box.hamiltonian, box.bare_states()),
+        StateTarget(circuit, box.hamiltonian, box.bare_states()),
+    )
     for variance in (False, True):
-        a, b = (t.cost(ground=True, excited=False, variance=variance)(angles) for t in (fast, slow))
+        a, b = (t.cost(range(1), variance=variance)(angles) for t in (fast, slow))
         assert_allclose(np.append(*a), np.append(*b), atol=1e-10)
     a, b = (block_diagonalise(t.solution(angles, angles)[0].subspace) for t in (fast, slow))
     assert a.ground_energy == pytest.approx(b.ground_energy)

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nlce.exact.solver import solve_exactly
 from nlce.record import solution_from
 from nlce.reduction.effective import block_diagonalise
 from quantum.settings import SolverSettings, layer_count
 from quantum.training.trainer import Progress, Trainer, goal
 from quantum.training.vqe import Vqe
 from storage.store import Store
-from tests.support import cluster
+from tests.support import cluster, exact_subspace
 
 OPTIMISERS = ["bfgs", "cg", "trust-region"]
 
@@ -19,7 +18,7 @@ def train(own, progress=None, parents=(), **keys):
 
 
 def distance(own, record):
-    found, truth = solution_from(record).subspace, solve_exactly(own).subspace
+    found, truth = solution_from(record).subspace, exact_subspace(own)
     return np.abs(block_diagonalise(found).matrix - block_diagonalise(truth).matrix).max()
 
 

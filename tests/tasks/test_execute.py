@@ -78,7 +78,8 @@ def test_a_checkpoint_resumes_to_the_last_bit(monkeypatch, settings, steps, dama
 
 
 def test_numbers_that_are_not_finite_are_a_failure(monkeypatch):
-    job, store = Job(Exact(cluster([2], J=0.3), True), "2"), Store.open("store", create=True)
+    pair = cluster([2], J=0.3)
+    job, store = Job(Exact(pair, pair.bare_states()), "2"), Store.open("store", create=True)
     monkeypatch.setattr(Exact, "solve", lambda *_: Record({"overlap": np.array([np.nan])}))
     assert execute(job, store).status == "failed"
     assert store.records.get(job.key) is None

@@ -1,5 +1,6 @@
 """[cluster]: one finite cluster beside its exact solution."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -7,23 +8,21 @@ import numpy as np
 import xarray as xr
 
 from flows.campaign.settings import MAX_SITES
-from flows.studies.accuracy import (
-    ERROR_MARGIN,
-    Comparison,
-    inaccuracy_warning,
-    negative_gap_warning,
-    resolution,
-    rounding,
-)
 from flows.studies.cluster.settings import ClusterSettings
 from flows.studies.ground import UNCHECKED, check_gap, check_ground, gap_jobs, ground_jobs
 from flows.studies.solving import SolvingStudy
 from flows.studies.study import ERRORS, Ledger, Row, refuse_unless
 from nlce.arrays import Reals
-from nlce.clusters.cluster import Cells, Cluster
+from nlce.clusters.cluster import Cluster, supercell
+from nlce.clusters.scheme import Embeddings
 from nlce.exact import fermions
-from nlce.models.pauli import Hamiltonian
 from nlce.record import solution_from
+from nlce.reduction.accuracy import (
+    Comparison,
+    inaccuracy_warning,
+    negative_gap_warning,
+    resolution,
+)
 from nlce.reduction.diagnosis import (
     GROSS_ENERGY,
     GROSS_EXCITATION,
@@ -31,8 +30,8 @@ from nlce.reduction.diagnosis import (
     isolation_warning,
 )
 from nlce.reduction.effective import block_diagonalise
-from nlce.reduction.expansion import Weighted
-from nlce.subspace import Solution, Subspace
+from nlce.reduction.levels import distance, level_energies, level_errors
+from nlce.subspace import Solution
 from quantum.settings import SolverSettings
 from tasks.problems.circuit import Training
 from tasks.problems.exact import Exact
@@ -40,25 +39,6 @@ from tasks.problems.placement import Placement
 from tasks.problems.problem import Job
 
 _PLACED_SITES = 12
-
-
-def _levels(subspace: Subspace) -> Reals:
-    """The ground energy, then the one-particle levels above it."""
-    energies = subspace.levels()[0]
-    return np.append(energies[0], energies[1:] - energies[0])
-
-
-def _level_errors(solution: Solution, hamiltonian: Hamiltonian) -> Reals:
-    """The solver's error in each of `_levels`, from how far refining the subspace moves them."""
-    levels = _levels(solution.subspace)
-    if solution.is_exact or solution.refined is None:
-        return np.full(len(levels), 0.0 if solution.is_exact else np.nan)
-    shifts = np.abs(levels - _levels(solution.refined))
-    # A level can shift as much as the ground state does, or in the refinement swap places with a
-    # neighbour, and so seem not to move. It therefore gets a share of the largest shift too.
-    shares = np.append(0, np.full(len(levels) - 1, 0.1 * shifts.max()))
-    errors: Reals = ERROR_MARGIN * shifts + shares + rounding(hamiltonian)
-    return errors
 
 
 def _remedy(solver: SolverSettings, warnings: Mapping[str, str]) -> str:
@@ -74,59 +54,52 @@ def _remedy(solver: SolverSettings, warnings: Mapping[str, str]) -> str:
     return remedy
 
 
-def _distance(one: Subspace, other: Subspace) -> Reals:
-    """The difference in the ground energy, and the spectral norm of that in H_eff."""
-    a, b = block_diagonalise(one), block_diagonalise(other)
-    matrices = np.linalg.norm(a.matrix - b.matrix, 2) if a.matrix.size else np.nan
-    return np.array([abs(a.ground_energy - b.ground_energy), matrices])
-
-
 class ClusterStudy(SolvingStudy[ClusterSettings]):
     size_key = "cluster.cells"
 
     @cached_property
     def _clusters(self) -> list[Cluster]:
-        return [Cluster(p.model, p.options.cells, p.options.periodic) for p in self.points]
+        return [supercell(p.model, p.options.cells, p.options.periodic) for p in self.points]
 
     def check(self) -> None:
-        refuse_unless(
-            self._clusters[0].sites <= MAX_SITES, f"cluster.cells: the limit is {MAX_SITES} sites"
-        )
+        sites = math.prod(self.points[0].options.cells) * self.lattice.cell_sites
+        refuse_unless(sites <= MAX_SITES, f"cluster.cells: the limit is {MAX_SITES} sites")
         for index, cluster in enumerate(self._clusters):
             self.check_solvable(cluster, index)
 
-    def clusters(self, index: int) -> dict[Cells, Cluster]:
-        return {self._clusters[index].cells: self._clusters[index]}
+    def clusters(self, index: int) -> list[Cluster]:
+        return [self._clusters[index]]
 
-    def counting(self, index: int) -> dict[Cells, Weighted]:
-        return {self._clusters[index].cells: ()}
+    def counted(self, index: int) -> Embeddings:
+        return {self._clusters[index]: ()}
 
     def solver_errors(
-        self, index: int, solutions: Mapping[Cells, Solution]
-    ) -> tuple[float, dict[Cells, float]]:
+        self, index: int, solutions: Mapping[Cluster, Solution]
+    ) -> tuple[float, dict[Cluster, float]]:
         cluster = self._clusters[index]
-        solution = solutions[cluster.cells]
-        energy, matrix = _distance(solution.subspace, solution.refined or solution.subspace)
-        error = float(matrix if self.points[index].solver.excited else energy / cluster.sites)
-        return error, {cluster.cells: error}
+        solution = solutions[cluster]
+        energy, matrix = distance(solution.subspace, solution.refined or solution.subspace)
+        error = float(matrix if self.points[index].solver.finds_band else energy / cluster.sites)
+        return error, {cluster: error}
 
     def _beside(self, index: int, ledger: Ledger) -> tuple[Exact, Placement | None]:
-        cluster, excited = self._clusters[index], self.points[index].solver.excited
+        cluster = self._clusters[index]
+        bare = self.points[index].solver.bare_states(cluster)
         state = self.solving(index, ledger)
-        solver = state.final[cluster.cells]
+        solver = state.final[cluster]
         if (
             isinstance(solver, Training)
-            and excited
+            and bare.particles
             and state.settled
             and cluster.sites <= _PLACED_SITES
         ):
-            return Exact(cluster, excited), Placement(solver)
-        return Exact(cluster, excited), None
+            return Exact(cluster, bare), Placement(solver)
+        return Exact(cluster, bare), None
 
     def _may_lack_lowest(self, index: int) -> bool:
         """Whether a level could lie below the excitations. Among free fermions, none can."""
         is_free = fermions.is_free(self._clusters[index].hamiltonian)
-        return self.points[index].solver.excited and not is_free
+        return self.points[index].solver.finds_band and not is_free
 
     def jobs(self, index: int, ledger: Ledger) -> list[Job]:
         exact, placement = self._beside(index, ledger)
@@ -142,22 +115,22 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
     def row(self, index: int, ledger: Ledger) -> Row:
         row, state, measured = self.outcome(index, ledger)
         cluster, (exact, placement) = self._clusters[index], self._beside(index, ledger)
-        simulated = self.solutions(state, ledger).get(cluster.cells)
-        solution = simulated if measured is None else measured.get(cluster.cells)
+        simulated = state.solutions(ledger).get(cluster)
+        solution = simulated if measured is None else measured.get(cluster)
         levels, truth, errors = np.full((3, 1), np.nan), np.full(1, np.nan), np.full(2, np.nan)
         if simulated and solution:
-            values = _levels(solution.subspace)
-            copies = [_levels(copy) for copy in solution.replicas]
+            values = level_energies(solution.subspace)
+            copies = [level_energies(copy) for copy in solution.replicas]
             spread = np.std(copies, axis=0, ddof=1) if copies else np.zeros(len(values))
-            levels = np.array([values, _level_errors(simulated, cluster.hamiltonian), spread])
+            levels = np.array([values, level_errors(simulated, cluster.hamiltonian), spread])
         else:
             row.warnings["missing-clusters"] = "the cluster is missing or has failed"
         if record := ledger.get(exact):
             reference = solution_from(record)
-            truth = _levels(reference.subspace)
+            truth = level_energies(reference.subspace)
             self._check_model(row, index, reference, ledger)
             if simulated and solution:
-                errors = _distance(solution.subspace, reference.subspace)
+                errors = distance(solution.subspace, reference.subspace)
                 self._check_solution(row, index, simulated, solution, truth)
         else:
             row.warnings.setdefault("missing-clusters", UNCHECKED)
@@ -168,7 +141,7 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
         row.add("error", ground_energy_error=levels[1:, 0])
         row.add("level", excitations=levels[0, 1:], excitations_exact=truth[1:])
         row.add("error", "level", excitations_error=levels[1:, 1:])
-        trained = ledger.get(state.final[cluster.cells])
+        trained = ledger.get(state.final[cluster])
         row.add(residual=trained.facts.get("residual", 0.0) if trained else np.nan)
         if placement and (placed := ledger.get(placement)):
             row.add(
@@ -180,7 +153,7 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
 
     def _check_model(self, row: Row, index: int, exact: Solution, ledger: Ledger) -> None:
         """Add what is wrong with the levels that the method aims at, however well it finds them."""
-        cluster, truth = self._clusters[index], _levels(exact.subspace)
+        cluster, truth = self._clusters[index], level_energies(exact.subspace)
         check_ground(row, cluster, truth[0], ledger)
         row.warnings |= isolation_warning({cluster.name: exact.purity})
         if self._may_lack_lowest(index):
@@ -198,7 +171,7 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
     ) -> None:
         """Hold the circuit against the exact levels. It is judged without a device's noise."""
         hamiltonian, solver = self._clusters[index].hamiltonian, self.points[index].solver
-        levels, errors = _levels(simulated.subspace), _level_errors(simulated, hamiltonian)
+        levels, errors = level_energies(simulated.subspace), level_errors(simulated, hamiltonian)
         negligible, remedy = resolution(hamiltonian), _remedy(solver, row.warnings)
         # A sum of energies below that of the exact band means that other levels have come in.
         below = len(levels) * (truth[0] - levels[0]) + (truth[1:] - levels[1:]).sum()
@@ -209,9 +182,9 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
             Comparison("an excitation", levels[1:], errors[1:], truth[1:], GROSS_EXCITATION),
         ]
         row.warnings |= inaccuracy_warning(comparisons, negligible, remedy)
-        if solver.excited:
+        if solver.finds_band:
             remedy = remedy if levels[1:].min() < 0 else "raise device.shots"
-            gap = _levels(reported.subspace)[1:].min()
+            gap = level_energies(reported.subspace)[1:].min()
             row.warnings |= negative_gap_warning(gap, truth[1:].min(), negligible, remedy)
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:

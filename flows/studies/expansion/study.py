@@ -1,7 +1,7 @@
 """[expansion]: the thermodynamic limit from all boxes up to a size."""
 
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -10,18 +10,17 @@ from flows.studies.expansion.settings import ExpansionSettings
 from flows.studies.solving import MAX_QUBITS, SolvingStudy
 from flows.studies.study import ERRORS, Ledger, Row, refuse_unless
 from nlce.arrays import Reals
-from nlce.clusters.cluster import Cells, Cluster
+from nlce.clusters.boxes import Boxes
+from nlce.clusters.cluster import Cluster
+from nlce.clusters.scheme import Embeddings
 from nlce.exact.closed_forms import exact_dispersion, exact_energy
-from nlce.exact.solver import solve_exactly
-from nlce.models.model import Model
-from nlce.reduction.expansion import Expansion, Weighted
+from nlce.reduction.expansion import Expansion
 from nlce.reduction.extrapolation import zero_crossing
-from nlce.reduction.limit import Quantity, thermodynamic_limit
+from nlce.reduction.limit import Quantity, gap_warnings, thermodynamic_limit
 from nlce.reduction.solver_error import SolverErrors, solver_errors
 from nlce.subspace import Solution
 
 _MAX_VALUES = 2 * 10**8
-_PROBE_SITES = 9
 
 
 class ExpansionStudy(SolvingStudy[ExpansionSettings]):
@@ -37,16 +36,13 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             len(self.points) * len(self.k_over_pi) * max_sites <= _MAX_VALUES,
             "output.k_over_pi: points × momenta × orders may be 2e8 at most",
         )
-        sides = [1] * lattice.dimension
-        while (np.prod(sides) // min(sides) * (min(sides) + 1)) * lattice.cell_sites <= max_sites:
-            sides[sides.index(min(sides))] += 1
         refuse_unless(
             lattice.dimension == 1 or max_sites <= MAX_QUBITS,
             f"expansion.max_sites: clusters of {max_sites} sites do not fit into any memory; "
             f"the limit is {MAX_QUBITS}",
         )
-        for index, point in enumerate(self.points):
-            self.check_solvable(Cluster(point.model, tuple(sides)), index)
+        for index, expansion in enumerate(self._expansions):
+            self.check_solvable(expansion.scheme.hardest, index)
 
     @cached_property
     def k_over_pi(self) -> Reals:
@@ -60,46 +56,48 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
     @cached_property
     def _expansions(self) -> list[Expansion]:
         return [
-            Expansion(p.model, p.options.max_sites, p.options.transformation) for p in self.points
+            Expansion(Boxes(point.model, point.options.max_sites), point.options.transformation)
+            for point in self.points
         ]
 
-    def clusters(self, index: int) -> dict[Cells, Cluster]:
-        return self._expansions[index].clusters
+    def clusters(self, index: int) -> list[Cluster]:
+        return self._expansions[index].scheme.clusters
 
-    def counting(self, index: int) -> dict[Cells, Weighted]:
-        return self._expansions[index].weighted()
+    def counted(self, index: int) -> Embeddings:
+        return self._expansions[index].last_embeddings
+
+    def predecessors(self, index: int, cluster: Cluster) -> list[Cluster]:
+        return self._expansions[index].scheme.predecessors(cluster)
 
     def solver_errors(
-        self, index: int, solutions: Mapping[Cells, Solution]
-    ) -> tuple[float, dict[Cells, float]]:
+        self, index: int, solutions: Mapping[Cluster, Solution]
+    ) -> tuple[float, dict[Cluster, float]]:
         total, parts = solver_errors(self._expansions[index], solutions)
         solver = self.points[index].solver
         # On a device, shot noise swamps what deeper circuits would gain in the weight.
         bounds_weight = solver.bound_weight and not self.campaign.device
 
         def bounded(errors: SolverErrors) -> float:
-            if not solver.excited:
+            if not solver.finds_band:
                 return errors.energy
             return float(np.fmax(errors.omega, errors.weight if bounds_weight else 0.0))
 
-        return bounded(total), {cells: bounded(errors) for cells, errors in parts.items()}
+        return bounded(total), {cluster: bounded(errors) for cluster, errors in parts.items()}
 
     def row(self, index: int, ledger: Ledger) -> Row:
         row, state, measured = self.outcome(index, ledger)
         expansion, model = self._expansions[index], self.points[index].model
-        limit = thermodynamic_limit(
-            expansion, self.k_over_pi, self.solutions(state, ledger), measured
-        )
+        limit = thermodynamic_limit(expansion, self.k_over_pi, state.solutions(ledger), measured)
         row.warnings, row.notes = limit.warnings | row.warnings, limit.notes + row.notes
-        if not self.points[index].solver.excited:
-            row.warnings |= _phase_warnings(model, min(expansion.max_sites, _PROBE_SITES))
+        if not self.points[index].solver.finds_band:
+            row.warnings |= gap_warnings(expansion.scheme)
         _add(row, "energy_per_site", "energy", limit.energy)
         _add(row, "omega", "omega", limit.omega, "k", "band")
         _add(row, "gap", "gap", limit.gap)
         weight = limit.weight
         row.add("k", "band", spectral_weight=weight.value)
         row.add("error", "k", "band", spectral_weight_error=[getattr(weight, n) for n in ERRORS])
-        if limit.top and limit.top.excited:
+        if limit.top and limit.top.has_band:
             hopping = limit.top.hopping
             row.add("hop", "axis", hopping_offset=hopping.offsets)
             parts = {
@@ -128,19 +126,6 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             ) is not None:
                 result["critical_coupling"] = xr.DataArray(critical, attrs={"coupling": swept[0]})
         return result
-
-
-@lru_cache(maxsize=1024)
-def _phase_warnings(model: Model, max_sites: int) -> dict[str, str]:
-    """An energy does not show that the gap has closed, so small exact clusters are asked."""
-    if max_sites < model.lattice.cell_sites:
-        return {}
-    probe = Expansion(model, max_sites)
-    solutions = {cells: solve_exactly(own) for cells, own in probe.clusters.items()}
-    found = thermodynamic_limit(probe, model.lattice.zone_grid()[:1], solutions).warnings
-    return {
-        code: found[code] for code in ("negative-gap", "beyond-polarised-phase") if code in found
-    }
 
 
 def _add(row: Row, name: str, short: str, quantity: Quantity, *dimensions: str) -> None:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from flows.studies.accuracy import (
-    Comparison,
-    inaccuracy_warning,
-    resolution,
-    rounding,
-)
 from flows.studies.study import Row
 from nlce.arrays import Reals
 from nlce.exact.matching import match_levels
 from nlce.exact.spectrum import Spectrum
 from nlce.models.pauli import Hamiltonian
 from nlce.record import Record
+from nlce.reduction.accuracy import (
+    Comparison,
+    inaccuracy_warning,
+    resolution,
+    rounding,
+)
 from nlce.reduction.diagnosis import GROSS_ENERGY
 from quantum.rings.errors import energy_error
 from tasks.problems.exact_spectrum import spectrum_from

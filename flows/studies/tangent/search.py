@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flows.studies.accuracy import resolution
 from flows.studies.checks import check_jobs, checked
 from flows.studies.study import Ledger
 from nlce.exact.lowest import is_ising_in_a_field
 from nlce.record import Record
+from nlce.reduction.accuracy import resolution
 from quantum.rings.errors import energy_error
 from quantum.rings.preparation import Preparation
 from quantum.rings.products import flip_counts

@@ -14,12 +14,15 @@ from flows.studies.tangent.checks import check_levels, level_errors
 from flows.studies.tangent.search import Search, search
 from flows.studies.tangent.settings import TangentSettings
 from nlce.arrays import Array
-from nlce.clusters.cluster import Cluster
-from nlce.exact.spectrum import Torus
+from nlce.clusters.cluster import Cluster, supercell
 from nlce.exact.spin import conserves_spin
 from nlce.record import Record
-from quantum.rings.preparation import Preparation, Start
-from quantum.rings.tangent import Tangent, joined
+from quantum.rings.tangent import (
+    has_cat_start,
+    has_singlet_start,
+    measured_spectrum,
+    usual_tangents,
+)
 from quantum.settings import layer_count
 from tasks.problems.exact_spectrum import ExactSpectrum, spectrum_record
 from tasks.problems.problem import Job, Problem
@@ -38,11 +41,7 @@ class TangentStudy(Study[TangentSettings]):
     size_key = "tangent.cells"
 
     def _torus(self, index: int) -> Cluster:
-        return Cluster(self.points[index].model, self.points[index].options.cells, periodic=True)
-
-    def _has_cat(self, index: int) -> bool:
-        terms = self._torus(index).hamiltonian.terms
-        return all(word.letters == "Z" or (word.letters == "XX" and c < 0) for word, c in terms)
+        return supercell(self.points[index].model, self.points[index].options.cells, periodic=True)
 
     def check(self) -> None:
         sites = math.prod(self.points[0].options.cells) * self.lattice.cell_sites
@@ -56,14 +55,13 @@ class TangentStudy(Study[TangentSettings]):
             refuse_unless(hamiltonian.terms, "model: all couplings are zero")
             if point.solver.method == "ed":
                 continue
-            singlets = hamiltonian.is_isotropic and all(c > 0 for _, c in hamiltonian.terms)
             refuse_unless(
-                singlets or point.model.is_polarised,
+                has_singlet_start(hamiltonian) or point.model.reference.is_gapped,
                 "model: circuits start from a field h > 0, or from the singlets of a Heisenberg "
                 'antiferromagnet. This model has neither; use method = "ed"',
             )
             refuse_unless(
-                point.options.start in ("auto", "even") or self._has_cat(index),
+                point.options.start in ("auto", "even") or has_cat_start(hamiltonian),
                 "tangent.start: the odd start needs the Ising model with J > 0 and hl = 0",
             )
             for _, tangent in self._first_spectrum(index).parts:
@@ -80,22 +78,14 @@ class TangentStudy(Study[TangentSettings]):
     def _first_spectrum(self, index: int) -> TangentSpectrum:
         """The tangent spaces around the states that grow out of the usual starts."""
         point, cluster = self.points[index], self._torus(index)
-        options, torus = point.options, Torus(cluster)
-        choice = options.start
-        if choice == "auto":
-            ring = self.lattice.name == "chain" and self._has_cat(index)
-            choice = "both" if ring and options.insert == "every" else "even"
-        layers = options.layers or (
-            max(16, cluster.sites) if cluster.hamiltonian.is_isotropic else "N/2+2"
+        options = point.options
+        usual_layers = max(16, cluster.sites) if cluster.hamiltonian.is_isotropic else "N/2+2"
+        layers = layer_count(options.layers or usual_layers, cluster.sites)
+        tangents = usual_tangents(
+            cluster, layers, options.start, options.support, every_layer=options.insert == "every"
         )
-        parts = []
-        for parity in torus.parities:
-            start: Start = "odd-cat" if choice == "odd" or (choice == "both" and parity) else "even"
-            start = "singlets" if cluster.hamiltonian.is_isotropic else start
-            preparation = Preparation(cluster, start, layer_count(layers, cluster.sites))
-            tangent = Tangent(preparation, options.support, options.insert == "every", parity)
-            parts.append((RingState(preparation, point.solver), tangent))
-        return TangentSpectrum(tuple(parts), options.levels)
+        parts = tuple((RingState(t.preparation, point.solver), t) for t in tangents)
+        return TangentSpectrum(parts, options.levels)
 
     def _exact(self, index: int) -> ExactSpectrum:
         return ExactSpectrum(self._torus(index), self.points[index].options.levels)
@@ -121,12 +111,7 @@ class TangentStudy(Study[TangentSettings]):
             return []
         found: list[tuple[str, Source]] = []
         for state, tangent in self._search(index, ledger).best.parts:
-            insertions = tangent.insertions(reduced=False)
-            number = {insertion: n for n, insertion in enumerate(insertions)}
-            shifts = tuple(
-                tuple(number[old._replace(word=old.word.moved(shift))] for old in insertions)
-                for shift in tangent.shifts
-            )
+            insertions, shifts = tangent.insertions(reduced=False), tangent.shifted_insertions()
             name = {0: "even levels", 1: "odd levels", None: "levels"}[tangent.parity]
             found.append((name, RingSource(state, tuple(insertions), shifts, orthonormal=False)))
         return found
@@ -213,21 +198,11 @@ class TangentStudy(Study[TangentSettings]):
         return check_levels(row, record, exact, hamiltonian, remedy) if exact else errors
 
     def _measured(self, spectrum: TangentSpectrum, device: Measuring) -> dict[str, Array]:
-        parts, spreads = [], []
-        for (_, tangent), (subject, matrices) in zip(
-            spectrum.parts, device.estimates(), strict=True
-        ):
-            norm = matrices["norm"] + np.eye(matrices["norm"].shape[1])
-            for levels, copies in tangent.measured_levels(
-                subject.angles, spectrum.levels, norm, matrices["hamiltonian"]
-            ):
-                parts.append(levels)
-                spreads.append(copies.std(axis=0, ddof=1))
-        levels = joined(parts)
-        labelled = spectrum.parts[0][1].torus.labelled(levels.energies, levels.states)
-        return spectrum_record(labelled, levels.variances).arrays | {
-            "spread": np.concatenate(spreads)[labelled.source]
-        }
+        """The arrays of a spectrum's record from measured counts, with each level's `spread`."""
+        estimates = zip(spectrum.parts, device.estimates(), strict=True)
+        parts = [(tangent, subject.angles, stacks) for (_, tangent), (subject, stacks) in estimates]
+        levels, variances, spreads = measured_spectrum(parts, spectrum.levels)
+        return spectrum_record(levels, variances).arrays | {"spread": spreads[levels.source]}
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:
         return result.assign_coords(error=np.array(ERRORS[1:], dtype=object))

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from flows.studies.accuracy import (
-    Comparison,
-    inaccuracy_warning,
-    resolution,
-)
 from flows.studies.checks import check_jobs, checked
 from flows.studies.ground import UNCHECKED, check_gap, gap_jobs
 from flows.studies.study import Ledger, Row
 from nlce.arrays import Reals
 from nlce.clusters.cluster import Cluster
+from nlce.reduction.accuracy import (
+    Comparison,
+    inaccuracy_warning,
+    resolution,
+)
 from nlce.reduction.diagnosis import GROSS_ENERGY, GROSS_EXCITATION
 from nlce.subspace import LEAST_PURITY
 from quantum.rings.band import WEIGHTS
@@ -23,6 +23,11 @@ from tasks.problems.problem import Job
 Quantities = Mapping[str, Reals]
 # A gap below this part of the field is the splitting of two ordered states, and not a magnon's.
 _ORDERED_GAP = 0.02
+
+
+def _field(ring: Cluster) -> float:
+    """h, which is half of what a flip costs without any couplings."""
+    return ring.model.reference.level_spacings[0] / 2
 
 
 def magnon_jobs(ring: Cluster, label: str) -> list[Job]:
@@ -40,7 +45,7 @@ def check_magnon(
     # Where Sz is conserved, so is the single flip, and no other state can mix with it.
     if not ring.hamiltonian.conserves_sz:
         _check_isolation(row, ring, found, exact, ledger)
-    if 0 <= exact["gap"] + resolution(ring.hamiltonian) < _ORDERED_GAP * ring.model.field(0):
+    if 0 <= exact["gap"] + resolution(ring.hamiltonian) < _ORDERED_GAP * _field(ring):
         row.warnings["beyond-polarised-phase"] = (
             f"the exact gap is only {exact['gap']:.3g}: the ring is ordered or about to order, "
             "and has no magnon on a polarised state; raise the field, or use [tangent] or, on the "
@@ -51,7 +56,7 @@ def check_magnon(
 
 def check_soliton(row: Row, ring: Cluster) -> None:
     """Warn if the field is too strong for the order that a domain wall needs."""
-    field = abs(ring.model.field(0))
+    field = abs(_field(ring))
     coupling = max(-value for word, value in ring.hamiltonian.terms if word.letters == "XX")
     if field > coupling:
         row.warnings["beyond-ordered-phase"] = (

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from flows.studies.accuracy import ERROR_MARGIN, negative_gap_warning, resolution, rounding
 from flows.studies.checks import check_jobs, checked
 from flows.studies.ground import UNCHECKED, check_ground, ground_jobs
-from flows.studies.measuring import Measuring, measuring
+from flows.studies.measuring import measuring
 from flows.studies.rings import check_ring_solver, training_advice
 from flows.studies.study import ERRORS, Ledger, Row, Study, refuse_unless
 from flows.studies.wannier.checks import (
@@ -20,15 +19,19 @@ from flows.studies.wannier.checks import (
 )
 from flows.studies.wannier.settings import WannierSettings
 from nlce.arrays import Reals
-from nlce.clusters.cluster import Cluster
+from nlce.clusters.cluster import Cluster, supercell
+from nlce.models.ring_starts import Start
 from nlce.record import Record
-from quantum.rings.band import band_errors, band_quantities
-from quantum.rings.preparation import NOTHING, Preparation, Start
+from nlce.reduction.accuracy import ERROR_MARGIN, negative_gap_warning, resolution, rounding
+from quantum.rings.band import band_errors, band_quantities, measured_quantities
+from quantum.rings.preparation import NOTHING, Preparation
 from quantum.rings.wannier import (
-    band,
+    has_solitons,
     localised_weight,
     momenta,
     relative_phases,
+    starts_by_role,
+    translate_shifts,
     translates,
     weight_outside_sector,
 )
@@ -51,38 +54,29 @@ class WannierStudy(Study[WannierSettings]):
         refuse_unless(self.lattice.name == "chain", 'model.lattice: [wannier] needs "chain"')
         for index, point in enumerate(self.points):
             check_ring_solver(point.solver, "wannier")
-            terms = self._ring(index).hamiltonian.terms
             if point.options.excitation == "soliton":
                 refuse_unless(
-                    {word.letters for word, _ in terms} == {"XX", "Z"}
-                    and all(bond.offset in ((1,), (-1,)) for _, bond, _ in point.model.bond_terms)
-                    and all(c < 0 for word, c in terms if word.letters == "XX"),
+                    has_solitons(self._ring(index)),
                     "wannier.excitation: solitons need the Ising chain with J > 0, h ≠ 0, hl = 0",
                 )
             else:
                 refuse_unless(
-                    point.model.is_polarised and self._ring(index).hamiltonian.keeps_parity,
+                    point.model.reference.is_gapped and self._ring(index).hamiltonian.keeps_parity,
                     "model: a magnon needs a field h > 0, and parity (hl = 0) to keep it from "
                     "falling into the ground state. Otherwise use [expansion] or [tangent]",
                 )
 
     def _ring(self, index: int) -> Cluster:
-        return Cluster(self.points[index].model, (self.points[index].options.sites,), periodic=True)
+        return supercell(
+            self.points[index].model, (self.points[index].options.sites,), periodic=True
+        )
 
     def _is_magnon(self, index: int) -> bool:
         return self.points[index].options.excitation == "magnon"
 
     def _starts(self, index: int) -> dict[str, Start]:
         """The start of each state, by its role."""
-        ring = self._ring(index)
-        if not self._is_magnon(index):
-            return {"ground state": "even-cat", "particle": "wall"}
-        starts: dict[str, Start] = {"ground state": "even", "particle": "flip"}
-        # Where Sz is conserved, the odd states other than the band have three flips or more.
-        if not ring.hamiltonian.conserves_sz:
-            # Every spin flipped is odd, and at rest, only on a ring of odd length.
-            starts["odd sector"] = "all-flipped" if ring.sites % 2 else "odd-cat"
-        return starts | {"Bell pair": "bell"}
+        return starts_by_role(self._ring(index), is_magnon=self._is_magnon(index))
 
     def _exact_states(self, index: int) -> dict[str, ExactRingState]:
         return {
@@ -161,7 +155,7 @@ class WannierStudy(Study[WannierSettings]):
         if not isinstance(ground, RingState) or not isinstance(particle, RingState):
             return []
         moves = tuple(translates(particle.preparation))
-        shifts = tuple(tuple(np.roll(range(len(moves)), n).tolist()) for n in range(len(moves)))
+        shifts = translate_shifts(len(moves))
         return [
             ("ground state", RingSource(ground, (NOTHING,), ((0,),), orthonormal=True)),
             ("band", RingSource(particle, moves, shifts, orthonormal=True)),
@@ -185,7 +179,8 @@ class WannierStudy(Study[WannierSettings]):
         spreads = {name: np.zeros(value.shape) for name, value in simulated.items()}
         if device:
             device.annotate(row)
-            for name, copies in _measured(device).items():
+            stacks = (matrices["hamiltonian"] for _, matrices in device.estimates())
+            for name, copies in measured_quantities(*stacks).items():
                 values[name], spreads[name] = copies[0], np.std(copies[1:], axis=0, ddof=1)
         for name, value in values.items():
             dimensions = _DIMENSIONS.get(name, ())
@@ -288,14 +283,6 @@ def _have_kept_sz(states: Mapping[str, list[State]], ledger: Ledger) -> bool:
         if weight_outside_sector(state.preparation, record.arrays["angles"]) > 1e-3:
             return False
     return True
-
-
-def _measured(device: Measuring) -> dict[str, Reals]:
-    """The measured quantities, each followed along the first axis by its resampled copies."""
-    (_, ground), (_, translated) = device.estimates()
-    energies = ground["hamiltonian"][:, 0, 0].real
-    omega = band(translated["hamiltonian"][:, 0]) - energies[:, None]
-    return {"ground_energy": energies, "omega": omega, "mean_omega": omega.mean(axis=1)}
 
 
 def _least(quantities: Quantities) -> float:

@@ -15,7 +15,7 @@ from flows.reduction import reduced_dataset
 from flows.reports.spreadsheets import tables
 from flows.reports.summary import warning_lines
 from flows.studies.study import Ledger
-from nlce.clusters.cluster import Cluster
+from nlce.clusters.cluster import supercell
 from nlce.errors import InputError
 from nlce.geometry.fit import Extent
 from nlce.geometry.lattice import LATTICES, Bond
@@ -67,7 +67,7 @@ def test_rounded_positions_are_refused_with_their_lengths(lattice, neighbour, le
 def test_the_remedies_for_rounded_positions_give_the_honeycomb_lattice():
     def hamiltonian(lattice):
         [point] = load({"model": {"lattice": lattice, "J": 0.2}} | EXPANSION).points
-        return Cluster(point.model, (3, 2)).hamiltonian
+        return supercell(point.model, (3, 2)).hamiltonian
 
     for lattice in (
         ROUNDED | {"bonds": HONEYCOMB_BONDS},
@@ -197,7 +197,7 @@ def test_what_is_said_of_bonds_is_what_the_hamiltonian_holds(periodic):
         extent = Extent(cells, periodic)
         for chosen in itertools.combinations(bonds, 2):
             model = Model(LATTICES["honeycomb"], (), tuple(("XX", bond, 1.0) for bond in chosen))
-            strengths = [value for _, value in Cluster(model, cells, periodic).hamiltonian.terms]
+            strengths = [value for _, value in supercell(model, cells, periodic).hamiltonian.terms]
             kept = sum(not extent.drops(bond) for bond in chosen)
             assert bool(strengths) == bool(kept)
             assert not periodic or sum(strengths) == kept * math.prod(cells)

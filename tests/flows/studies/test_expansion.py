@@ -217,7 +217,7 @@ def test_a_failed_cluster_leaves_only_the_orders_that_do_not_need_it(monkeypatch
     from flows.report import report
 
     def fail_on_3x2(problem, context, solve=Exact.solve):
-        if problem.cluster.cells == (3, 2):
+        if problem.cluster.extent == (3, 2):
             raise SolverError("no luck")
         return solve(problem, context)
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from flows.history import stored_study
 from flows.studies.study import Ledger
-from nlce.clusters.cluster import Cluster
+from nlce.clusters.cluster import supercell
 from nlce.subspace import Solution
 from quantum.training.vqe import Vqe
 from storage.store import Store
@@ -85,7 +85,7 @@ def test_a_sound_circuit_in_the_store_is_not_replaced_by_the_identity():
     point = stored_study(Store.open("first")).points[0]
     store = Store.open("store", create=True)
     for length in (1, 2):
-        execute(Job(Training(Vqe(Cluster(point.model, (length,)), point.solver)), ""), store)
+        execute(Job(Training(Vqe(supercell(point.model, (length,)), point.solver)), ""), store)
     assert solve(**tables).attrs["solved"] == 0
     assert all(
         Ledger(store).has(job.problem) for job in stored_study(store).all_jobs(Ledger(store))

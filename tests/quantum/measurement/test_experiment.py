@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Statevector
 
+from nlce.models.polarised import prepared
 from nlce.reduction.effective import block_diagonalise
-from quantum.circuit import prepared
+from quantum.measurement.cluster import ClusterSubject
 from quantum.measurement.experiment import probabilities
-from quantum.measurement.subjects import ClusterSubject
-from quantum.providers.backends import local_target
+from quantum.providers.simulated import local_target
 from quantum.providers.transpile import choose_patch, cut_out, qiskit_circuit, templates
 from quantum.settings import SolverSettings
 from quantum.simulators.statevector import Simulator, frame_for
@@ -34,9 +34,9 @@ def exact_matrices(experiment):
 def test_exact_probabilities_give_the_effective_hamiltonian(cells, hl, two_unitaries):
     own = cluster(cells, name="tfim", J=0.3, hl=hl)
     trained = untrained(own, two_unitaries=two_unitaries)
-    subject = ClusterSubject(trained, excited=True, two_unitaries=two_unitaries)
+    subject = ClusterSubject(trained, own.bare_states(), two_unitaries=two_unitaries)
     measured = subject.solution(exact_matrices(subject.experiment(zne=hl > 0)))
-    simulated, _ = StateTarget(trained.circuit, own.hamiltonian).solution(
+    simulated, _ = StateTarget(trained.circuit, own.hamiltonian, own.bare_states()).solution(
         trained.ground, trained.angles
     )
     found, wanted = block_diagonalise(measured.subspace), block_diagonalise(simulated.subspace)
@@ -47,7 +47,8 @@ def test_exact_probabilities_give_the_effective_hamiltonian(cells, hl, two_unita
 @pytest.mark.parametrize("hl", [0.0, 0.1])
 @pytest.mark.parametrize(("excited", "variance"), [(False, False), (True, False), (True, True)])
 def test_exact_probabilities_give_differences_of_the_cost(excited, variance, hl):
-    subject = ClusterSubject(untrained(cluster([3], name="tfim", J=0.3, hl=hl)), excited, variance)
+    box = cluster([3], name="tfim", J=0.3, hl=hl)
+    subject = ClusterSubject(untrained(box), box.bare_states(with_particles=excited), variance)
     points = [subject.angles, 2 * subject.angles]
     (measured,) = subject.costs(exact_matrices(subject.cost_experiment(points, zne=False)))
     simulated = [subject.simulated_cost()(point)[0] for point in points]
@@ -68,14 +69,17 @@ def test_qiskit_makes_the_state_that_our_simulators_make(cells, keys, ansatz):
     circuit, rotations = trained.circuit, trained.circuit.rotations(trained.angles)
     theirs = Statevector(qiskit_circuit(circuit.sites, rotations)).data
     frame = frame_for(circuit, parity=circuit.keeps_parity)
-    compiled = Simulator(circuit, frame).evolve(trained.angles, frame.basis_states([0]))
+    compiled = Simulator(circuit, frame).evolve(
+        trained.angles, frame.encode(prepared(circuit.sites)[None])
+    )
     assert np.abs(theirs - frame.decode(compiled)[0]).max() < 1e-12
     assert np.abs(theirs - prepared(circuit.sites, rotations)).max() < 1e-12
 
 
 @pytest.mark.parametrize("backend", ["fake_kingston", "fake_brussels", "fake_manila"])
 def test_routed_and_folded_circuits_keep_their_outcomes(backend):
-    subject = ClusterSubject(untrained(cluster([2, 2], name="tfim", J=0.3, hl=0.1)), excited=True)
+    box = cluster([2, 2], name="tfim", J=0.3, hl=0.1)
+    subject = ClusterSubject(untrained(box), box.bare_states())
     probes, target = subject.experiment(zne=True).probes[:24], local_target(backend, 4)
     wanted, depths = list(probabilities(4, probes)), {}
     for template in templates(cut_out(target, choose_patch(target, 4, probes)), probes):

@@ -14,7 +14,7 @@ from qiskit_ibm_runtime import QiskitRuntimeService
 
 from nlce.errors import DeviceError, SessionClosedError
 from nlce.record import Journal, Record
-from quantum.providers.backends import check_quota, is_passing, patiently, status_of
+from quantum.providers.ibm_service import check_quota, is_passing, patiently, status_of
 
 # Seconds that a job submitted by another attempt may take to be listed.
 _LISTING = 20.0

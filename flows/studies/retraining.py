@@ -1,0 +1,137 @@
+"""When a trained circuit is not good enough, and which circuit is to follow it.
+
+Every decision depends on stored records alone, so a restart and the reduction arrive at the same.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+from flows.studies.study import Ledger
+from nlce.clusters.cluster import Cluster
+from nlce.record import solution_from
+from nlce.subspace import Solution
+from quantum.settings import MAX_LAYERS
+from quantum.training.vqe import Vqe
+from tasks.problems.circuit import Training
+from tasks.problems.exact import Exact
+from tasks.problems.problem import Job, Problem
+
+Solver = Exact | Training
+# Gives the error that `tolerance` bounds, and each cluster's part in it.
+ErrorBudget = Callable[[Mapping[Cluster, Solution]], tuple[float, dict[Cluster, float]]]
+_MOST_RUNGS = 7
+_MOST_ANGLES = 4000
+
+
+@dataclass
+class Solving:
+    """How far one point's clusters have come.
+
+    `final` is each cluster's best solver so far, and `settled` says that no better one will follow.
+    `shortfall` says why `tolerance` was not reached, if it was not.
+    """
+
+    jobs: list[Job]
+    final: dict[Cluster, Solver]
+    settled: bool = True
+    shortfall: str | None = None
+
+    def solutions(self, ledger: Ledger) -> dict[Cluster, Solution]:
+        records = ((cluster, ledger.get(solver)) for cluster, solver in self.final.items())
+        return {cluster: solution_from(record) for cluster, record in records if record}
+
+
+def fact(ledger: Ledger, problem: Problem, name: str) -> float:
+    """A number from a problem's record, or 0 if either is missing."""
+    record = ledger.get(problem)
+    return float(record.facts.get(name, 0)) if record else 0.0
+
+
+def anchor(
+    state: Solving, counted: Mapping[Cluster, object], label: Callable[[str], str], ledger: Ledger
+) -> None:
+    """Replace each circuit that strays from the band by one that is anchored to the bare states."""
+    for cluster, first in state.final.items():
+        if not isinstance(first, Training):
+            continue
+        anchored, record = Training(replace(first.vqe, anchored=True)), ledger.get(first)
+        trained = solution_from(record) if record else None
+        if first.vqe.can_break_conservation:
+            # The identity is exact. Only a sound circuit that is in the store goes before it.
+            if trained is None or not trained.subspace.spans_bare_states:
+                state.jobs = [job for job in state.jobs if job.key != first.key]
+                state.jobs.append(Job(anchored, label(cluster.name)))
+                state.final[cluster] = anchored
+        elif first.vqe.settings.method == "vqe" and trained and trained.has_strayed:
+            state.jobs.append(Job(anchored, label(f"{cluster.name} anchored")))
+            if (second := ledger.get(anchored)) is None:
+                state.settled &= cluster not in counted
+            elif second.facts["purity"] > trained.purity:
+                state.final[cluster] = anchored
+
+
+def deepen(
+    state: Solving,
+    counted: Mapping[Cluster, object],
+    tolerance: float,
+    errors: ErrorBudget,
+    label: Callable[[str], str],
+    ledger: Ledger,
+) -> None:
+    """Add deeper circuits for the clusters of largest error, round by round, to meet `tolerance`.
+
+    Each cluster climbs a ladder of ever deeper circuits. The rounds stop at the first one whose
+    records are not all there yet.
+    """
+    ladders = {cluster: [state.final[cluster]] for cluster in counted}
+    while all(ledger.has(ladder[-1]) for ladder in ladders.values()):
+        for cluster, ladder in ladders.items():
+            state.final[cluster] = min(
+                ladder[::-1], key=lambda rung: fact(ledger, rung, "residual")
+            )
+        total, parts = errors(state.solutions(ledger))
+        if total <= tolerance:
+            return
+        curable = {c: part for c, part in parts.items() if _can_deepen(ladders[c], ledger)}
+        if sum(curable.values()) < max(total - tolerance, tolerance) / 10:
+            worst = max(parts, key=lambda cluster: parts[cluster])
+            is_crowded = bool(fact(ledger, state.final[worst], "crowded"))
+            state.shortfall = _shortfall(total, tolerance, worst, is_crowded=is_crowded)
+            return
+        for cluster in (c for c, part in curable.items() if part >= max(curable.values()) / 3):
+            last = ladders[cluster][-1]
+            assert isinstance(last, Training)
+            deeper = Training(replace(last.vqe, rung=last.vqe.rung + 1))
+            name = f"{cluster.name} deeper ({deeper.vqe.rung})"
+            state.jobs.append(Job(deeper, label(name), (last,)))
+            ladders[cluster].append(deeper)
+    state.settled = False
+
+
+def _can_deepen(ladder: list[Solver], ledger: Ledger) -> bool:
+    """Whether a next rung stays within the limits, and the last two have halved the residual."""
+    last = ladder[-1]
+    if isinstance(last, Exact) or not 0 < fact(ledger, last, "angles") * 1.5 <= _MOST_ANGLES:
+        return False
+    residuals = [fact(ledger, rung, "residual") for rung in ladder]
+    is_gaining = len(ladder) < 3 or residuals[-1] < residuals[-3] / 2
+    return is_gaining and _has_next_rung(last.vqe)
+
+
+def _has_next_rung(vqe: Vqe) -> bool:
+    # A rung of the QCA is a further order of perturbation theory, which ends at the eighth.
+    rungs = min(3, 8 - vqe.settings.order) if vqe.settings.ansatz == "qca" else _MOST_RUNGS
+    return vqe.rung < rungs and 1.5 * vqe.layers <= MAX_LAYERS
+
+
+def _shortfall(total: float, tolerance: float, worst: Cluster, *, is_crowded: bool) -> str:
+    cause = "deeper circuits gain no more; loosen solver.tolerance, or try another ansatz or seed"
+    if is_crowded:
+        cause = (
+            "the band meets other states there, and a circuit can hardly tell near levels apart; "
+            "loosen solver.tolerance, or raise solver.exact_up_to"
+        )
+    return (
+        f"the solver's error is {total:.1e}, above the tolerance of {tolerance:.1e}; "
+        f"cluster {worst.name} adds most, and {cause}"
+    )

@@ -1,0 +1,35 @@
+"""The levels of one finite cluster, their errors, and how far two solutions of it lie apart."""
+
+import numpy as np
+
+from nlce.arrays import Reals
+from nlce.models.pauli import Hamiltonian
+from nlce.reduction.accuracy import ERROR_MARGIN, rounding
+from nlce.reduction.effective import block_diagonalise
+from nlce.subspace import Solution, Subspace
+
+
+def level_energies(subspace: Subspace) -> Reals:
+    """The ground energy, then the one-particle levels above it."""
+    energies = subspace.levels()[0]
+    return np.append(energies[0], energies[1:] - energies[0])
+
+
+def level_errors(solution: Solution, hamiltonian: Hamiltonian) -> Reals:
+    """The solver's error in each of `level_energies`, from how far refining moves them."""
+    levels = level_energies(solution.subspace)
+    if solution.is_exact or solution.refined is None:
+        return np.full(len(levels), 0.0 if solution.is_exact else np.nan)
+    shifts = np.abs(levels - level_energies(solution.refined))
+    # A level can shift as much as the ground state does, or in the refinement swap places with a
+    # neighbour, and so seem not to move. It therefore gets a share of the largest shift too.
+    shares = np.append(0, np.full(len(levels) - 1, 0.1 * shifts.max()))
+    errors: Reals = ERROR_MARGIN * shifts + shares + rounding(hamiltonian)
+    return errors
+
+
+def distance(one: Subspace, other: Subspace) -> Reals:
+    """The difference in the ground energy, and the spectral norm of that in H_eff."""
+    a, b = block_diagonalise(one), block_diagonalise(other)
+    matrices = np.linalg.norm(a.matrix - b.matrix, 2) if a.matrix.size else np.nan
+    return np.array([abs(a.ground_energy - b.ground_energy), matrices])

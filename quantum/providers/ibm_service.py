@@ -1,0 +1,93 @@
+"""Talking to IBM's service: accounts, backends and quota, with patience for passing errors.
+
+Credentials stay with Qiskit. Only names and ids pass through here.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import tenacity
+from qiskit.providers.exceptions import QiskitBackendNotFoundError
+from qiskit_ibm_runtime import QiskitRuntimeService
+from qiskit_ibm_runtime.accounts import AccountNotFoundError, InvalidAccountError
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.exceptions import IBMInputValueError
+
+from nlce.errors import DeviceError, InputError
+from nlce.parsing import suggestion
+from quantum.settings import DeviceSettings
+
+_T = TypeVar("_T")
+_ATTEMPTS = 12
+
+
+def status_of(error: BaseException | None) -> int | None:
+    """The HTTP status behind an error, or -1 if the service gave no answer."""
+    if error is None or isinstance(error, DeviceError | InputError):
+        return None
+    status = getattr(error, "status_code", None) or getattr(error, "code", None)
+    if isinstance(status, int) and status >= 400:
+        return status
+    if isinstance(error, RequestsApiError | OSError):
+        return -1
+    return status_of(error.__cause__ or error.__context__)
+
+
+def is_passing(error: BaseException) -> bool:
+    """Whether an error is the service's or the network's, and may go away."""
+    status = status_of(error) if isinstance(error, Exception) else None
+    return status is not None and (status in (-1, 408, 429) or status >= 500)
+
+
+def patiently(call: Callable[[], _T]) -> _T:
+    """Repeat a request that is safe to repeat, for about four minutes."""
+    try:
+        return tenacity.Retrying(
+            retry=tenacity.retry_if_exception(is_passing),
+            wait=tenacity.wait_exponential(multiplier=0.25, max=60),
+            stop=tenacity.stop_after_attempt(_ATTEMPTS),
+        )(call)
+    except tenacity.RetryError as error:
+        status = status_of(last := error.last_attempt.exception())
+        cause = type(last).__name__ if status == -1 else f"HTTP {status}"
+        raise DeviceError(
+            f"Qiskit Runtime does not answer ({cause}). Nothing is lost: the same command goes on"
+        ) from None
+
+
+def connect(settings: DeviceSettings) -> QiskitRuntimeService:
+    try:
+        return patiently(lambda: QiskitRuntimeService(name=settings.account))
+    except (AccountNotFoundError, InvalidAccountError, IBMInputValueError) as error:
+        problem = "was found" if isinstance(error, AccountNotFoundError) else "was accepted"
+        raise InputError(
+            f"device.account: no IBM Quantum account {problem}. Save one with "
+            "QiskitRuntimeService.save_account(), or set QISKIT_IBM_TOKEN and QISKIT_IBM_INSTANCE"
+        ) from None
+
+
+def remote_backend(service: QiskitRuntimeService, name: str) -> Any:
+    @tenacity.retry(  # one failed listing looks like an unknown name
+        retry=tenacity.retry_if_exception_type(QiskitBackendNotFoundError),
+        stop=tenacity.stop_after_attempt(3),
+        wait=tenacity.wait_fixed(0.5),
+        reraise=True,
+    )
+    def find() -> Any:
+        return patiently(lambda: service.backend(name))
+
+    try:
+        return find()
+    except QiskitBackendNotFoundError:
+        names = [backend.name for backend in patiently(service.backends)]
+        raise InputError(
+            f"device.backend: this account has no {name}; {suggestion(name, names)}"
+        ) from None
+
+
+def check_quota(service: QiskitRuntimeService) -> None:
+    if patiently(service.usage).get("usage_limit_reached"):
+        raise InputError(
+            "device.account: the instance has used up its quota, so jobs would wait for ever. "
+            "Raise its limit, choose another instance, or run again in the next period"
+        )
