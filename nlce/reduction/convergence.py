@@ -46,9 +46,9 @@ class Convergence:
     ) -> None:
         self._expansion, self._solved = expansion, solved
         self._irregularity = 1 + _IMPURITY_FACTOR * max(0, 1 - purity)
-        indices = truncation.milestones(expansion.depths)
+        indices = truncation.milestones(expansion.reaches)
         self._orders = [expansion.orders[index] for index in indices]
-        self._depths = expansion.depths[indices]
+        self._reaches = expansion.reaches[indices]
         self._grid = expansion.lattice.zone_grid()
         self.raw_sums = self._summed(self._orders)
         self.sums = list(map(expansion.with_all_bonds, self.raw_sums, self._orders))
@@ -84,7 +84,7 @@ class Convergence:
     def energy(self) -> Outlook:
         series = [np.array(total.energy) for total in self.sums]
         habit = truncation.PAIRED_ENERGY if self._expansion.keeps_parity else truncation.ENERGY
-        return self._outlook(series, series, habit, energy_tail(series, self._depths))
+        return self._outlook(series, series, habit, energy_tail(series, self._reaches))
 
     def omega(self, k_over_pi: Reals) -> Outlook:
         return self._band(lambda total: total.omega(k_over_pi), k_over_pi, slice(None))
@@ -98,7 +98,7 @@ class Convergence:
     ) -> Outlook:
         series = [total.omega(k_over_pi)[which] for total in self.sums]
         squares = [total.omega_squared(k_over_pi)[which] for total in self.sums[-2:]]
-        tail = band_tail(series, squares, self._depths)
+        tail = band_tail(series, squares, self._reaches)
         if self.is_critical:  # the power law holds for the soft modes, which lose half of ω
             power = self._power_tail(value)
             tail = np.where(power < -np.abs(series[-1]) / 2, power, tail)
@@ -106,7 +106,7 @@ class Convergence:
         least = np.abs(series[-1]) * ((squares[-1] < 0) & np.isnan(tail))
         outlook = self._outlook(series, self.zone, truncation.BAND, tail, self._irregularity, least)
         # A tail is known better where ω alone, summed as a geometric series, gives the same.
-        disagreement = np.abs(tail - geometric_tail(series, self._depths))
+        disagreement = np.abs(tail - geometric_tail(series, self._reaches))
         error = np.fmin(outlook.tail_error, 2 * disagreement + 0.4 * outlook.truncation)
         return replace(outlook, tail_error=np.where(outlook.tail != 0, error, outlook.tail_error))
 
@@ -132,7 +132,7 @@ class Convergence:
             return Outlook(rounding, 0 * rounding, rounding)
         if len(series) < 2:
             return Outlook(unknown, unknown, unknown)
-        error = factor * truncation.truncation_error(series, zone, self._depths, habit) + rounding
+        error = factor * truncation.truncation_error(series, zone, self._reaches, habit) + rounding
         if np.abs(zone[-1] - zone[-2]).max() < rounding.max():
             return Outlook(error, 0 * rounding, error)
         if self._orders[-2] < self._expansion.bonded_sites:

@@ -12,9 +12,9 @@ from nlce.arrays import Reals
 from nlce.clusters.cluster import Cluster
 from nlce.clusters.scheme import Embedding, Embeddings, Scheme
 from nlce.geometry.lattice import Lattice
-from nlce.reduction.depth import depths
 from nlce.reduction.effective import EffectiveHamiltonian, Transformation, block_diagonalise
 from nlce.reduction.embedding import Hopping, band_amplitudes, embed
+from nlce.reduction.reach import reaches
 from nlce.subspace import Subspace
 
 
@@ -143,9 +143,9 @@ class Expansion:
         return {cluster: sum(where.weight for where in laid) for cluster, laid in embeddings}
 
     @cached_property
-    def depths(self) -> Reals:
-        """How deep into the lattice each order reaches; see `nlce.reduction.depth`."""
-        return depths(self.model, [self._cluster_weights(order) for order in self.orders])
+    def reaches(self) -> Reals:
+        """How far into the lattice each order reaches; see `nlce.reduction.reach`."""
+        return reaches(self.model, [self._cluster_weights(order) for order in self.orders])
 
     def noise_gain(self, order: int) -> float:
         """By how much the sum multiplies an equal, independent error in each cluster's energy."""
@@ -169,7 +169,7 @@ class Expansion:
     @property
     def is_complete(self) -> bool:
         """Whether larger clusters would add nothing, given that every bond has entered."""
-        return self.is_first_order or bool(np.isinf(self.depths[-1]))
+        return self.is_first_order or bool(np.isinf(self.reaches[-1]))
 
     @cached_property
     def bonded_sites(self) -> int:

@@ -14,16 +14,16 @@ from nlce.arrays import Array, Reals
 _LARGEST_RATIO = 0.85
 
 
-def geometric_tail(values: Sequence[Array], depths: Reals) -> Reals:
+def geometric_tail(values: Sequence[Array], reaches: Reals) -> Reals:
     """The sum of all further changes, if they go on shrinking as the last two of `values` did.
 
     This is Aitken's Δ², the first step of Wynn's epsilon algorithm. Changes of alternating sign are
-    summed as they are. Those of one sign are taken to follow exp(-rate·depth).
+    summed as they are. Those of one sign are taken to follow exp(-rate·reach).
     """
     if len(values) < 3:
         return np.full(np.shape(values[-1]), np.nan)
     earlier, later = np.diff(values[-3:], axis=0)
-    first, second = np.diff(depths[-3:])
+    first, second = np.diff(reaches[-3:])
     rates = np.geomspace(40, 0.05, 400) / max(first, second)
     ratios = np.expm1(-rates * second) / -np.expm1(rates * first)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -34,16 +34,16 @@ def geometric_tail(values: Sequence[Array], depths: Reals) -> Reals:
     return np.where(steady, tail, np.nan)
 
 
-def energy_tail(energies: Sequence[Array], depths: Reals) -> Reals:
+def energy_tail(energies: Sequence[Array], reaches: Reals) -> Reals:
     """The geometric tail, unless an earlier change shows that the series is not geometric yet."""
-    tail = geometric_tail(energies, depths)
+    tail = geometric_tail(energies, reaches)
     if len(energies) < 4:  # the first step is often much steeper than the rest
         return 0.7 * tail
     before, _, later = np.diff(energies[-4:], axis=0)
     return np.where(before * later > 0, tail, np.nan)
 
 
-def band_tail(omega: Sequence[Array], squares: Sequence[Array], depths: Reals) -> Reals:
+def band_tail(omega: Sequence[Array], squares: Sequence[Array], reaches: Reals) -> Reals:
     """What further orders add to ω, from it and from the embedded H_eff² at the last milestones.
 
     ω² and `squares` are two estimates with one limit. Their errors fall alike, whether as
@@ -55,7 +55,7 @@ def band_tail(omega: Sequence[Array], squares: Sequence[Array], depths: Reals) -
         return np.full(np.shape(omega[-1]), np.nan)
     before, last = omega[-2] ** 2, omega[-1] ** 2
     was_apart, apart = squares[-2] - before, squares[-1] - last
-    geometric = geometric_tail(omega, depths)
+    geometric = geometric_tail(omega, reaches)
     with np.errstate(divide="ignore", invalid="ignore"):
         share = (last - before) / (was_apart - apart)
         limit = last + np.minimum(share, 1) * apart

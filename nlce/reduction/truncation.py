@@ -1,7 +1,7 @@
 """How far the last order of an expansion is from the infinite lattice.
 
-In a gapped phase, what an order still misses falls as A·exp(-rate·depth), with the depth of
-`nlce.reduction.depth`. The changes between the last orders give A and the rate. The constants
+In a gapped phase, what an order still misses falls as A·exp(-rate·reach), with the reach of
+`nlce.reduction.reach`. The changes between the last orders give A and the rate. The constants
 below were fitted on the first half of the models of `benchmarks/truncation.py`.
 """
 
@@ -42,16 +42,16 @@ ENERGY = Habit(0.95, trust=0.7, fastest_rate=1.1, margin=2.1, lone_margin=4.0, t
 PAIRED_ENERGY = replace(ENERGY, usual_rate=1.55, fastest_rate=1.75)
 
 
-def milestones(depths: Reals) -> list[int]:
+def milestones(reaches: Reals) -> list[int]:
     """The indices of the last order and of up to three earlier ones, a full step apart, ascending.
 
-    A full step is over half the largest recent gain in depth. Orders that add only thin clusters,
+    A full step is over half the largest recent gain in reach. Orders that add only thin clusters,
     or no further long bond, are thus passed over, and never mistaken for convergence.
     """
-    found = [len(depths) - 1]
-    if np.isfinite(depths[-1]) and len(depths) > 1:
-        step = max(0.55 * np.diff(depths)[-max(4, len(depths) // 2) :].max(), 1e-6)
-        while len(found) <= _STEPS and (earlier := depths <= depths[found[-1]] - step).any():
+    found = [len(reaches) - 1]
+    if np.isfinite(reaches[-1]) and len(reaches) > 1:
+        step = max(0.55 * np.diff(reaches)[-max(4, len(reaches) // 2) :].max(), 1e-6)
+        while len(found) <= _STEPS and (earlier := reaches <= reaches[found[-1]] - step).any():
             found.append(int(np.flatnonzero(earlier)[-1]))
     return found[::-1]
 
@@ -60,9 +60,9 @@ def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def _decay_rate(changes: Reals, depths: Reals) -> float:
-    """The rate at which exp(-rate·depth) makes these two changes between three depths."""
-    first, second = np.diff(depths)
+def _decay_rate(changes: Reals, reaches: Reals) -> float:
+    """The rate at which exp(-rate·reach) makes these two changes between three reaches."""
+    first, second = np.diff(reaches)
     ratio = np.log(changes[1]) - np.log(changes[0])
 
     def excess(rate: float) -> float:
@@ -77,7 +77,7 @@ def _decay_rate(changes: Reals, depths: Reals) -> float:
 
 
 def truncation_error(
-    series: Sequence[Array], zone: Sequence[Array], depths: Reals, habit: Habit
+    series: Sequence[Array], zone: Sequence[Array], reaches: Reals, habit: Habit
 ) -> Reals:
     """The error of a quantity's last value, from its values at two milestones or more.
 
@@ -87,12 +87,12 @@ def truncation_error(
     of the typical error is kept everywhere.
     """
     changes = np.maximum([rms(step) for step in np.diff(zone, axis=0)], 1e-100)
-    rates = [_decay_rate(changes[n : n + 2], depths[n : n + 3]) for n in range(len(changes) - 1)]
+    rates = [_decay_rate(changes[n : n + 2], reaches[n : n + 3]) for n in range(len(changes) - 1)]
     logarithms = np.log(np.clip(rates, _SLOWEST_RATE, habit.fastest_rate))
     rate = np.exp(
         (logarithms.sum() + habit.trust * np.log(habit.usual_rate)) / (len(rates) + habit.trust)
     )
-    missed = np.exp(-rate * (depths - depths[-1]))
+    missed = np.exp(-rate * (reaches - reaches[-1]))
     remainders = (changes / -np.diff(missed))[-2:]
     # The last change can be small by accident too, so the one before it keeps half a say.
     typical = max(remainders[-1], remainders[0] / 2)

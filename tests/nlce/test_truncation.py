@@ -1,4 +1,4 @@
-"""Depths, truncation errors and tails, on series whose limit is known."""
+"""Reaches, truncation errors and tails, on series whose limit is known."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ from nlce.reduction.extrapolation import band_tail, geometric_tail, power_tail, 
 from tests.nlce import dense
 from tests.support import cluster, model
 
-DEPTHS = np.arange(4.0)
+REACHES = np.arange(4.0)
 
 
 def chain_of_range(reach):
@@ -19,15 +19,15 @@ def chain_of_range(reach):
     return model(terms=[{"pauli": "Z", "strength": -1}, bond])
 
 
-def test_three_interleaved_chains_gain_depth_only_at_every_third_order():
+def test_three_interleaved_chains_gain_reach_only_at_every_third_order():
     single, triple = Expansion(Boxes(chain_of_range(1), 4)), Expansion(Boxes(chain_of_range(3), 12))
-    assert_allclose(triple.depths, np.repeat(single.depths, 3), atol=1e-12)
-    assert [triple.orders[n] for n in truncation.milestones(triple.depths)] == [6, 9, 12]
+    assert_allclose(triple.reaches, np.repeat(single.reaches, 3), atol=1e-12)
+    assert [triple.orders[n] for n in truncation.milestones(triple.reaches)] == [6, 9, 12]
 
 
 def test_thin_boxes_are_no_milestones():
     expansion = Expansion(Boxes(model("square", J=0.2), 14))
-    assert [expansion.orders[n] for n in truncation.milestones(expansion.depths)] == [5, 8, 11, 14]
+    assert [expansion.orders[n] for n in truncation.milestones(expansion.reaches)] == [5, 8, 11, 14]
 
 
 @pytest.mark.parametrize("power", [0.5, 1, 3])
@@ -38,32 +38,32 @@ def test_a_power_law_is_extrapolated_to_its_limit(power):
 
 @pytest.mark.parametrize("ratio", [-0.6, 0.01, 0.5, 0.8])
 def test_a_geometric_series_is_summed(ratio):
-    series = list(1 + ratio**DEPTHS)
-    assert geometric_tail(series, DEPTHS) == pytest.approx(-(ratio**3), 1e-3)
+    series = list(1 + ratio**REACHES)
+    assert geometric_tail(series, REACHES) == pytest.approx(-(ratio**3), 1e-3)
 
 
-def test_uneven_steps_in_depth_are_allowed_for():
-    depths = np.array([0.0, 1.5, 2.4])
-    assert geometric_tail(list(np.exp(-depths)), depths) == pytest.approx(-np.exp(-2.4), 1e-3)
+def test_uneven_steps_in_reach_are_allowed_for():
+    reaches = np.array([0.0, 1.5, 2.4])
+    assert geometric_tail(list(np.exp(-reaches)), reaches) == pytest.approx(-np.exp(-2.4), 1e-3)
 
 
 def test_a_series_that_runs_away_has_no_limit():
     runaway = list(np.array([1.0, 2.0, 4.0]))
     assert np.isnan(power_tail(runaway, np.array([4.0, 6.0, 8.0])))
-    assert np.isnan(geometric_tail(runaway, DEPTHS[:3]))
+    assert np.isnan(geometric_tail(runaway, REACHES[:3]))
 
 
 def test_two_estimates_meet_at_the_limit_even_at_a_critical_point():
     errors = 1 / np.arange(2.0, 6.0) ** 2
     omega = list(np.sqrt(0.01 + errors))
-    tail = band_tail(omega, list(0.01 - 3 * errors), DEPTHS)
+    tail = band_tail(omega, list(0.01 - 3 * errors), REACHES)
     assert omega[-1] + tail == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("ratio", [-0.5, 0.1, 0.3, 0.5])
 def test_the_error_covers_the_tail_of_a_geometric_series(ratio):
-    series = list(1 + ratio**DEPTHS)
-    error = truncation.truncation_error(series, series, DEPTHS, truncation.ENERGY)
+    series = list(1 + ratio**REACHES)
+    error = truncation.truncation_error(series, series, REACHES, truncation.ENERGY)
     assert 1 <= error / abs(ratio) ** 3 <= 30
 
 

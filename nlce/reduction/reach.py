@@ -1,4 +1,4 @@
-"""How deep into the infinite lattice each order of an expansion reaches.
+"""How far into the infinite lattice each order of an expansion reaches.
 
 In perturbation theory an excitation moves by a walk along the bonds, and each step costs a factor
 of about coupling/field. An order holds a walk if one of its clusters does. The weight of the walks
@@ -21,12 +21,12 @@ from nlce.models.model import Model
 _RESOLUTION = 1e-11
 
 
-def depths(model: Model, weights: Sequence[Mapping[Cluster, int]]) -> Reals:
+def reaches(model: Model, weights: Sequence[Mapping[Cluster, int]]) -> Reals:
     """For each order, minus the logarithm of the part of all walks that it misses.
 
     `weights` holds the clusters' net weights at each order. With A the matrix of bond strengths,
     the walks of two steps or more add up to 1ᵀ·(λA)²/(1 - λA)·1, and that sum is expanded in
-    clusters like any energy. The depth is infinite where no walk is missed.
+    clusters like any energy. The reach is infinite where no walk is missed.
     """
     strengths = _bond_strengths(model)
     # One cell whose bonds all return into it has the walks of the infinite lattice.
