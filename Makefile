@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
-.PHONY: run test lint bench reproduce docs lock
+.PHONY: run test check lint bench reproduce docs lock
 
 run: .venv/.run
 	$(BIN)/nlce run examples/square.toml
 
 test: lint
-	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
+	$(PYTEST)
+
+check: lint
+	$(PYTEST) -m "not slow"
 
 lint: .venv/.test
 	$(BIN)/ruff format --check .
