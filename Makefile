@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+EXTRAS := dev,docs,notebook,s3,slurm
 PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
 .PHONY: run test check lint bench reproduce docs lock
@@ -32,7 +33,7 @@ docs: .venv/.run
 
 lock:
 	$(PYTHON) -m venv --clear .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev,s3,slurm]'
+	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]'
 	sed -i.old '2,$$d' requirements.lock && rm requirements.lock.old
 	$(BIN)/python -m pip freeze --exclude-editable >> requirements.lock
 
@@ -44,7 +45,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/.test: pyproject.toml requirements.lock | $(BIN)/python
-	$(INSTALL) '.[dev,s3,slurm]'
+	$(INSTALL) '.[$(EXTRAS)]'
 	touch $@ .venv/.run
 
 .venv/.bench: pyproject.toml requirements.lock | $(BIN)/python
