@@ -16,14 +16,23 @@ from storage.store import Store
 from tests.support import ROOT
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")])
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def jobs_of(file):
     return study_of(load(file)).all_jobs(Ledger(Store.open("nothing")))
 
 
+def output_of(*command):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PATH": path})
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
+    """A page's Python blocks are one script, and a text block after one of them is its output."""
     text = page.read_text()
     for target, anchor in re.findall(r"\]\(((?!https?:)[^)#]*)#?([^)]*)\)", text):
         linked = page.parent / (target or page.name)
@@ -31,18 +40,22 @@ def test_page(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+    script, outputs, previous = "", [], None
+    for language, code in BLOCK.findall(text):
         if language == "toml":
             file = Path(named[1] if (named := re.match(r"# (\S+\.toml)\n", code)) else "block.toml")
             file.write_text(code)
             assert jobs_of(file)
-        elif language in ("bash", "python"):
-            command = ["bash", "-ec", code] if language == "bash" else [sys.executable, "-c", code]
-            done = subprocess.run(
-                command, capture_output=True, text=True, env=os.environ | {"PATH": path}
-            )
-            assert done.returncode == 0, done.stderr
+        elif language == "bash":
+            output_of("bash", "-ec", code)
+        elif language == "python":
+            script += code
+        elif language == "text" and previous == "python":
+            outputs.append(code)
+        previous = language
+    printed = output_of(sys.executable, "-c", script) if script else ""
+    for output in outputs:
+        assert output in printed
 
 
 @pytest.mark.parametrize(
