@@ -1,4 +1,4 @@
-"""The manual's commands and snippets run, its links lead somewhere, and its campaigns are valid."""
+"""The manual's snippets and notebook run, its links lead somewhere, and its campaigns are valid."""
 
 import os
 import re
@@ -6,7 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from jupyter_client import AsyncKernelManager
+from nbclient import NotebookClient
 
 from flows.campaign.file import load
 from flows.campaign.reference import reference_page
@@ -67,3 +70,15 @@ def test_example_is_valid(file):
 
 def test_reference_page_is_current():
     assert (ROOT / "docs/campaign-file.md").read_text() == reference_page(), "run `make docs`"
+
+
+def test_notebook_runs(tmp_path, monkeypatch):
+    notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "clear the notebook's outputs"
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    # The kernel listens on sockets in the test's folder, and on no port.
+    kernel = AsyncKernelManager(transport="ipc", ip="kernel")
+    NotebookClient(notebook, kernel, timeout=300).execute(cleanup_kc=True)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
