@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import nbformat
@@ -70,6 +71,11 @@ def test_example_is_valid(file):
 
 def test_reference_page_is_current():
     assert (ROOT / "docs/campaign-file.md").read_text() == reference_page(), "run `make docs`"
+
+
+def test_readme_shows_the_campaign_that_make_runs():
+    shown = tomllib.loads(dict(BLOCK.findall((ROOT / "README.md").read_text()))["toml"])
+    assert shown == tomllib.loads((ROOT / "examples/square.toml").read_text())
 
 
 def test_notebook_runs(tmp_path, monkeypatch):
