@@ -2,14 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
 EXTRAS := dev,docs,notebook,s3,slurm
+MKDOCS := $(BIN)/mkdocs build
 PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
 
-.PHONY: run test check lint bench reproduce docs lock
+.PHONY: run test check lint bench reproduce docs site lock
 
 run: .venv/.run
 	$(BIN)/nlce run examples/square.toml
 
-test: lint
+test: lint site
 	$(PYTEST)
 
 check: lint
@@ -28,8 +29,13 @@ bench: .venv/.bench
 reproduce: .venv/.run
 	$(BIN)/python examples/reproduce.py
 
-docs: .venv/.run
+docs: .venv/.test
 	$(BIN)/python -m flows.campaign.reference > docs/campaign-file.md
+	$(MKDOCS)
+
+# Unlike `docs`, this changes no page, so the tests still notice a stale one.
+site: .venv/.test
+	$(MKDOCS)
 
 lock:
 	$(PYTHON) -m venv --clear .venv
