@@ -30,10 +30,9 @@ _SMALLEST_SCALE = 1e-50
 
 # A sweep applies passes `first` to `stop` - 1. `table` is the number of its table, or -1.
 _SWEEP = np.dtype([(name, int) for name in ("chunk", "first", "stop", "table")])
-# A pass applies `size` members from number `member` on. The other fields are those of a `Pass`.
+# A pass applies `size` members from number `member` on. The other fields come from its `Pass`.
 _PASS = np.dtype(
-    [(name, int) for name in ("kind", "member", "size", "variant", "forced", "gap_count")]
-    + [(name, int) for name in ("low_gap", "middle_gap", "high_gap")]
+    [(name, int) for name in ("kind", "member", "size", "variant", "forced", "outer", "inner")]
 )
 
 
@@ -66,7 +65,7 @@ class Evolution:
         for sweep in plan(circuit, frame):
             table = -1
             for step in sweep.passes:
-                pass_rows.append(_pass_row(step, len(members)))
+                pass_rows.append(_pass_row(step, len(members), sweep.chunk))
                 members += step.members
                 grouped += [step.kind in (GROUP, ISING)] * len(step.members)
                 if step.table:
@@ -132,9 +131,8 @@ class Evolution:
         return 2 * gradient
 
 
-def _pass_row(step: Pass, member: int) -> tuple[int, ...]:
-    gaps = (*step.gaps, 0, 0, 0)[:3]
-    return step.kind, member, len(step.members), step.variant, step.forced, len(step.gaps), *gaps
+def _pass_row(step: Pass, member: int, chunk: int) -> tuple[int, ...]:
+    return step.kind, member, len(step.members), step.variant, step.forced, *step.loop_bits(chunk)
 
 
 def _by_level(
@@ -155,13 +153,12 @@ def _by_level(
 
 
 @inlined
-def _walk(step: Any, first: int, chunk: int, outside: int) -> tuple[int, ...]:
-    """Where a pass stops in a chunk: the first index, the number of stops, and the bits to fill in.
+def _walk(step: Any, first: int, outside: int) -> tuple[int, ...]:
+    """Where a pass stops in a chunk: the first index, and the bits to count through or fill in.
 
     `outside` holds the bits of x that are not part of the array's index.
     """
-    count = chunk // LANES >> step.gap_count
-    return first, count, step.low_gap, step.middle_gap, step.high_gap, step.forced, outside
+    return first, step.outer, step.inner, step.forced, outside
 
 
 @inlined
@@ -181,7 +178,7 @@ def _forward(program: _Program, state: Reals, outside: int) -> float:
         for first in range(0, len(state), chunk):
             scale = scale_before
             for step in passes[sweep.first : sweep.stop]:
-                walk, number = _walk(step, first, chunk, outside), step.member
+                walk, number = _walk(step, first, outside), step.member
                 if step.kind == TABLE:
                     diagonals.apply_table(state, tables[sweep.table], first, chunk)
                 elif step.kind == ISING:
@@ -214,7 +211,7 @@ def _backward(
         for first in range(0, len(state), chunk):
             scale = scale_before
             for step in passes[sweep.first : sweep.stop][::-1]:
-                walk, number = _walk(step, first, chunk, outside), step.member
+                walk, number = _walk(step, first, outside), step.member
                 if step.kind == TABLE:
                     diagonals.undo_table(state, cotangent, tables[sweep.table], first, chunk, work)
                 elif step.kind == ISING:

@@ -11,8 +11,7 @@ arithmetic. The caller keeps account of the cosines.
 from functools import partial
 from typing import NamedTuple
 
-from nlce.compiled import LANES
-from quantum.simulators.unrolled import WIDTH, Symbol, branches, repeat, unrolled
+from quantum.simulators.unrolled import WIDTH, Symbol, branches, submasks, unrolled
 from quantum.simulators.weights import CASE_LENGTH, CASES, DIRECTION, SINE
 
 
@@ -103,7 +102,7 @@ def _apply(
     back: bool,
 ) -> None:
     """Apply the members from `number` on by variant `choice`. Going back, slopes go to `found`."""
-    first, count, *gaps, _, outside = walk
+    first, outer, inner, _, outside = walk
     for chosen in branches(choice, len(VARIANTS)):
         variant = VARIANTS[chosen]
         numbers = [number + member for member in range(variant.size)]
@@ -111,32 +110,31 @@ def _apply(
         flips = [members[row * 3] & -WIDTH for row in numbers]
         signs = [members[row * 3 + 1] for row in numbers]
         sums = [found.new_vector() for _ in numbers]
-        for counter in repeat(count):
-            at = counter * LANES
-            for gap in gaps[: variant.size]:
-                # Adding the bits from a gap upwards to themselves moves them up by one place.
-                at += at & -gap
+        for at in submasks(outer):
             corners = [at + first]
             cases = [
                 (row * CASES + ((corners[0] | outside) & mask).parity()) * CASE_LENGTH
                 for row, mask in zip(numbers, signs, strict=True)
             ]
-            for mask in flips:
+            for mask in flips[:-1]:
                 corners += [corner ^ mask for corner in corners]
+            # The last member may also flip inner bits and the third qubit, which picks the half.
+            moving = flips[-1] & (inner | WIDTH)
+            corners += [corner ^ flips[-1] ^ moving for corner in corners]
             middle = len(corners) // 2
-            for half in (0, WIDTH):
-                # If the last member flips the third qubit, its partners lie in the other half.
-                places = [corner + half for corner in corners[:middle]]
-                places += [corner ^ half for corner in corners[middle:]]
-                if back:
-                    slopes = _slopes(state, cotangent, places, variant)
-                    for running, start, slope in zip(sums, cases, slopes, strict=True):
-                        direction = weights.load(start + (DIRECTION + half))
-                        running.store(0, running.load(0) + direction * slope)
-                tangents = [weights.load(start + (SINE + half)) for start in cases]
-                _turn(state, places, tangents, variant, back=back)
-                if back:
-                    _turn(cotangent, places, tangents, variant, back=back)
+            for offset in submasks(inner):
+                for half in (0, WIDTH):
+                    shifts = [offset + half] * middle + [offset ^ moving ^ half] * middle
+                    places = [a + b for a, b in zip(corners, shifts, strict=True)]
+                    if back:
+                        slopes = _slopes(state, cotangent, places, variant)
+                        for running, start, slope in zip(sums, cases, slopes, strict=True):
+                            direction = weights.load(start + (DIRECTION + half))
+                            running.store(0, running.load(0) + direction * slope)
+                    tangents = [weights.load(start + (SINE + half)) for start in cases]
+                    _turn(state, places, tangents, variant, back=back)
+                    if back:
+                        _turn(cotangent, places, tangents, variant, back=back)
         if back:
             for member, running in enumerate(sums):
                 found.store(WIDTH * member, running.load(0))

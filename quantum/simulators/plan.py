@@ -54,6 +54,23 @@ class Pass(NamedTuple):
         """Whether each chunk of the state can be done by itself."""
         return all(gap < _CHUNK for gap in self.gaps)
 
+    def loop_bits(self, chunk: int) -> tuple[int, int]:
+        """The bits of the index that the outer loop over a chunk counts through, and the inner.
+
+        The inner bits change neither a member's direction nor the distances between the vectors
+        that it mixes, so these are worked out in the outer loop. The last member is allowed to
+        flip them, because in a halved frame it may flip every bit.
+        """
+        counted = chunk - LANES - sum(self.gaps)
+        if any(member.exchange for member in self.members):
+            counted &= ~IMAGINARY  # each step takes both parts
+        inner = counted
+        for member in self.members:
+            inner &= ~member.signs
+        for member in self.members[:-1]:
+            inner &= ~member.flips
+        return counted - inner, inner
+
 
 class Sweep(NamedTuple):
     """Passes that are applied to `chunk` doubles of the state at a time."""

@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from nlce.compiled import LANES
-from quantum.simulators.unrolled import WIDTH, Symbol, branches, repeat, unrolled
+from quantum.simulators.unrolled import WIDTH, Symbol, branches, submasks, unrolled
 from quantum.simulators.weights import CASE_LENGTH, CASES, COSINE_LESS_ONE, DIRECTION, SINE
 
 
@@ -89,18 +89,13 @@ def _apply(
     back: bool,
 ) -> None:
     """Apply member `number` by variant `choice`. Going back, its slope goes to `found`."""
-    first, count, low_gap, middle_gap, _, forced, outside = walk
+    first, outer, inner, forced, outside = walk
     flips, signs, condition = (members[number * 3 + column] for column in range(3))
     apart, running = flips & -WIDTH, found.new_vector()
     for chosen in branches(choice, len(VARIANTS)):
         variant = VARIANTS[chosen]
-        # An exchange gate takes real and imaginary parts together, in half as many steps.
-        for counter in repeat(count >> int(variant.exchange)):
-            at = counter * (2 * LANES if variant.exchange else LANES)
-            for gap in (low_gap, middle_gap):
-                # Adding the bits from a gap upwards to themselves moves them up by one place.
-                at += at & -gap
-            at += first
+        for bits in submasks(outer | inner):
+            at = first + bits
             at += forced * ((at | outside) & condition).parity()
             case = ((at | outside) & signs).parity() + ((at | outside) & condition).parity() * 2
             for half in (0,) if variant.partner is Partner.NEXT else (0, WIDTH):

@@ -98,6 +98,22 @@ def repeat(count: Symbol) -> Iterator[Symbol]:
         yield Symbol(count.builder, loop.index)
 
 
+def submasks(mask: Symbol) -> Iterator[Symbol]:
+    """`for bits in submasks(mask)` emits a loop over each choice of the mask's bits, ascending."""
+    builder = mask.builder
+    start, body, end = builder.block, builder.append_basic_block(), builder.append_basic_block()
+    builder.branch(body)
+    builder.position_at_end(body)
+    bits = Symbol(builder, builder.phi(_INTEGER))
+    bits.value.add_incoming(_INTEGER(0), start)
+    yield bits
+    # Subtracting the mask adds one, with the carry passed across the bits that it lacks.
+    following = ((bits - mask) & mask).value
+    bits.value.add_incoming(following, builder.block)
+    builder.cbranch(builder.icmp_signed("==", following, _INTEGER(0)), end, body)
+    builder.position_at_end(end)
+
+
 def branches(choice: Symbol, count: int) -> Iterator[int]:
     """`for case in branches(choice, count)` emits its body for each case; only `choice` runs."""
     builder = choice.builder
