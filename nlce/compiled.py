@@ -79,6 +79,21 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 @_intrinsic
+def borrowed(_: Any, array: Any) -> Any:
+    """The same array without its reference count, for a kernel whose caller keeps it alive.
+
+    Taking a row of it then needs no atomic instruction, which would wait for all pending stores.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view = context.make_array(array)(context, builder, args[0])
+        view.meminfo = view.meminfo.type(None)
+        return view._getvalue()
+
+    return array(array), build
+
+
+@_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """Eight doubles of a contiguous array, from a flat index on. Bounds are not checked."""
 

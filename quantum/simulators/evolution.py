@@ -2,7 +2,8 @@
 
 The gradient comes from the adjoint method. The evolved state and its cotangent, the derivative of
 the cost by the state, are taken back through the gates together. At each gate, their product with
-its generator in between is the slope of the cost along that gate's turn.
+its generator in between is the slope of the cost along that gate's turn. Where the
+state was kept after each layer on the way there, the cotangent goes back alone.
 """
 
 from typing import Any, NamedTuple
@@ -10,15 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlce.arrays import Array, Integers, Reals
-from nlce.compiled import LANES, aligned, inlined, kernel, load, splat, store
+from nlce.compiled import LANES, aligned, borrowed, inlined, kernel, load, splat, store
 from quantum.circuit import Circuit
 from quantum.simulators import diagonals
-from quantum.simulators.blocks import BLOCK, overlap, pack, unpack
+from quantum.simulators.blocks import overlap, pack, unpack
 from quantum.simulators.frame import Frame
 from quantum.simulators.generators import MINUS, ODD, Generator, basis_mask
-from quantum.simulators.groups import apply_group, undo_group
-from quantum.simulators.ising import QUBITS, apply_ising, undo_ising
-from quantum.simulators.plan import GROUP, ISING, TABLE, Pass, plan
+from quantum.simulators.groups import COTANGENT, SLOPES, STATE, apply_group, undo_group
+from quantum.simulators.ising import QUBITS, apply_ising, ising_slopes, undo_ising
+from quantum.simulators.operator import Operator
+from quantum.simulators.plan import BUFFERS, GROUP, ISING, TABLE, Sweep, keeping, plan, undoing
 from quantum.simulators.singles import apply_single, undo_single
 from quantum.simulators.unrolled import WIDTH
 from quantum.simulators.weights import fill_weights, new_weights
@@ -33,19 +35,25 @@ _SWEEP = np.dtype([(name, int) for name in ("chunk", "first", "stop", "table")])
 # A pass applies `size` members from number `member` on. The other fields come from its `Pass`.
 _PASS = np.dtype(
     [(name, int) for name in ("kind", "member", "size", "variant", "forced", "outer", "inner")]
+    + [(name, int) for name in ("source", "target", "tasks")]
 )
 
 
+class _Route(NamedTuple):
+    """The sweeps and passes of one way through the circuit, as arrays for compiled code."""
+
+    sweeps: Array
+    passes: Array
+
+
 class _Program(NamedTuple):
-    """A plan and its present turns, as the arrays that compiled code can read.
+    """The generators and their present turns, as the arrays that compiled code can read.
 
     The members are the generators outside tables; each has a row (flips, signs, condition) in
     `members`, and in `cosines` the factor that its pass leaves out.
     `diagonals.py` describes the last three fields.
     """
 
-    sweeps: Array
-    passes: Array
     members: Integers
     cosines: Reals
     weights: Reals
@@ -59,20 +67,19 @@ class Evolution:
 
     def __init__(self, circuit: Circuit, frame: Frame) -> None:
         self._gate_count = len(circuit.gates)
-        members: list[Generator] = []
-        tables: list[tuple[Generator, ...]] = []
-        sweep_rows, pass_rows, grouped = [], [], []
-        for sweep in plan(circuit, frame):
-            table = -1
-            for step in sweep.passes:
-                pass_rows.append(_pass_row(step, len(members), sweep.chunk))
-                members += step.members
-                grouped += [step.kind in (GROUP, ISING)] * len(step.members)
-                if step.table:
-                    table = len(tables)
-                    tables.append(step.table)
-            stop = len(pass_rows)
-            sweep_rows.append((sweep.chunk, stop - len(sweep.passes), stop, table))
+        sweeps = plan(circuit, frame)
+        passes = [step for sweep in sweeps for step in sweep.passes]
+        members = [member for step in passes for member in step.members]
+        grouped = [step.kind in (GROUP, ISING) for step in passes for _ in step.members]
+        tables = [step.table for step in passes if step.table]
+        self._there, self._back, self._keeping_there, self._keeping_back = (
+            _route(way, members, tables)
+            for way in (sweeps, undoing(sweeps), *keeping(sweeps, frame))
+        )
+        # The buffers in which a round trip has the state at the start and at the end of the circuit.
+        steps = self._keeping_there.passes
+        self._ends = (steps["source"][0], steps["target"][-1]) if len(steps) else (0, 0)
+        self.buffer_count = max(BUFFERS, int(self._ends[1]) + 1)
         tabled, starts = _by_level(tables, frame)
         self._gates = np.array([member.gate for member in members + tabled], dtype=int)
         # A table's masks carry no constant sign, so that goes into the rate. With MINUS, a diagonal
@@ -86,8 +93,6 @@ class Evolution:
         self._exchange_gates = np.array([m.gate for m in members if m.exchange], dtype=int)
         self._phase = 1.0 + 0.0j
         self._program = _Program(
-            np.array(sweep_rows, dtype=_SWEEP),
-            np.array(pass_rows, dtype=_PASS),
             np.array([(m.flips, m.signs, m.condition) for m in members], dtype=int).reshape(-1, 3),
             np.ones(len(members)),
             new_weights(members),
@@ -110,29 +115,60 @@ class Evolution:
         self._phase = np.exp(1j * turns[self._exchange_gates].sum())
 
     def forward(self, start: Array, odd: int, result: Array, buffers: Reals) -> None:
-        """Write the evolved state into `result`, which may be the first of the three `buffers`."""
+        """Write the evolved state into `result`."""
         pack(start, buffers[0])
-        scale = _forward(self._program, buffers[0], MINUS | ODD * int(odd))
-        unpack(buffers[0], result, scale * self._phase)
+        scales = _forward(self._there, self._program, buffers, MINUS | ODD * int(odd))
+        unpack(buffers[0], result, scales[0] * self._phase)
 
     def backward(self, evolved: Array, odd: int, cotangent: Array, buffers: Reals) -> Reals:
-        """2·Re⟨cotangent|∂ state⟩ for each gate. Of fused gates, the first takes the whole sum.
-
-        The state and the cotangent may themselves be the first and the second of the `buffers`.
-        """
-        slopes, gradient = np.zeros(len(self._gates)), np.zeros(self._gate_count)
-        if len(self._exchange_gates):  # the slope of their factor exp(iθ)
-            gradient[self._exchange_gates] = -overlap(cotangent, evolved).imag
+        """2·Re⟨cotangent|∂ state⟩ for each gate. Of fused gates, the first takes the whole sum."""
+        product = overlap(cotangent, evolved) if len(self._exchange_gates) else 0j
         pack(evolved, buffers[0])
         pack(cotangent, buffers[1])
-        outside = MINUS | ODD * int(odd)
-        _backward(self._program, buffers[0], buffers[1], buffers[2], outside, slopes)
+        return self._slopes(self._back, buffers, np.ones(1), odd, product)
+
+    def round_trip(
+        self, start: Array, odd: int, operator: Operator, buffers: Reals
+    ) -> tuple[float, Reals]:
+        """⟨state|H|state⟩ for the evolved state, and its slope for each gate, as in `backward`."""
+        first, last = self._ends
+        state, image = buffers[0].view(complex), buffers[1].view(complex)
+        pack(start, buffers[first])
+        scales = _forward(self._keeping_there, self._program, buffers, MINUS | ODD * int(odd))
+        unpack(buffers[last], state, scales[last] * self._phase)
+        operator.apply(state, odd, image)
+        energy = overlap(image, state)
+        if last == 0:  # no packed state was kept
+            pack(state, buffers[0])
+        pack(image, buffers[1])
+        return energy.real, self._slopes(self._keeping_back, buffers, scales, odd, energy)
+
+    def _slopes(
+        self, route: _Route, buffers: Reals, scales: Reals, odd: int, product: complex
+    ) -> Reals:
+        """Go back along a route from the packed buffers. `product` is ⟨cotangent|state⟩."""
+        slopes, gradient = np.zeros(len(self._gates)), np.zeros(self._gate_count)
+        gradient[self._exchange_gates] = -product.imag  # the slope of their factor exp(iθ)
+        _backward(route, self._program, buffers, scales, MINUS | ODD * int(odd), slopes)
         gradient[self._gates] += self._rates * self._shares * slopes
         return 2 * gradient
 
 
-def _pass_row(step: Pass, member: int, chunk: int) -> tuple[int, ...]:
-    return step.kind, member, len(step.members), step.variant, step.forced, *step.loop_bits(chunk)
+def _route(
+    sweeps: list[Sweep], members: list[Generator], tables: list[tuple[Generator, ...]]
+) -> _Route:
+    member_numbers = {member.gate: number for number, member in enumerate(members)}
+    table_numbers = {table[0].gate: number for number, table in enumerate(tables)}
+    sweep_rows, pass_rows = [], []
+    for chunk, passes in sweeps:
+        for step in passes:
+            member = member_numbers[step.members[0].gate] if step.members else 0
+            loop = step.variant, step.forced, *step.loop_bits(chunk)
+            row = step.kind, member, len(step.members), *loop, step.source, step.target, step.tasks
+            pass_rows.append(row)
+        table = next((table_numbers[step.table[0].gate] for step in passes if step.table), -1)
+        sweep_rows.append((chunk, len(pass_rows) - len(passes), len(pass_rows), table))
+    return _Route(np.array(sweep_rows, dtype=_SWEEP), np.array(pass_rows, dtype=_PASS))
 
 
 def _by_level(
@@ -168,23 +204,25 @@ def _rescale(state: Reals, first: int, chunk: int, scale: float) -> None:
 
 
 @kernel
-def _forward(program: _Program, state: Reals, outside: int) -> float:
-    """Evolve the state up to a factor, the product of the cosines left out, and return that."""
-    sweeps, passes, members, cosines, weights, tables, _, _ = program
-    scale = 1.0
-    for sweep in sweeps:
+def _forward(route: _Route, program: _Program, buffers: Reals, outside: int) -> Reals:
+    """Evolve the state, and return the factor that each buffer lacks, a product of cosines."""
+    members, cosines, weights, tables, _, _ = program
+    passes, tables, buffers = borrowed(route.passes), borrowed(tables), borrowed(buffers)
+    scale, scales = 1.0, np.empty(len(buffers))
+    for buffer in range(len(buffers)):
+        scales[buffer] = 1.0
+    for sweep in route.sweeps:
         # All chunks go through the same factors, so they end the sweep at the same scale.
         chunk, scale_before = sweep.chunk, scale
-        for first in range(0, len(state), chunk):
+        for first in range(0, buffers.shape[1], chunk):
             scale = scale_before
             for step in passes[sweep.first : sweep.stop]:
-                walk, number = _walk(step, first, outside), step.member
+                walk, number, state = _walk(step, first, outside), step.member, buffers[step.target]
                 if step.kind == TABLE:
                     diagonals.apply_table(state, tables[sweep.table], first, chunk)
                 elif step.kind == ISING:
-                    apply_ising(
-                        state, tables[sweep.table], weights, number, first, chunk // (2 * BLOCK)
-                    )
+                    source = buffers[step.source]
+                    apply_ising(source, state, tables[sweep.table], weights, number, first, chunk)
                 elif step.kind == GROUP:
                     apply_group(state, state, weights, members, state, step.variant, number, walk)
                 else:
@@ -194,39 +232,40 @@ def _forward(program: _Program, state: Reals, outside: int) -> float:
                 if abs(scale) < _SMALLEST_SCALE:
                     _rescale(state, first, chunk, scale)
                     scale = 1.0
-    return scale
+                scales[step.target] = scale
+    return scales
 
 
 @kernel
 def _backward(
-    program: _Program, state: Reals, cotangent: Reals, work: Reals, outside: int, slopes: Reals
+    route: _Route, program: _Program, buffers: Reals, scales: Reals, outside: int, slopes: Reals
 ) -> None:
-    """Undo the circuit on both, and add up the slopes, first of the members, then of the tables."""
-    sweeps, passes, members, cosines, weights, tables, table_starts, table_masks = program
+    """Undo the circuit, and add up the slopes, first of the members, then of the tables.
+
+    A kept state lacks its factor in `scales`. One that is undone lacks the same as the cotangent.
+    """
+    members, cosines, weights, tables, table_starts, table_masks = program
+    passes, tables, buffers = borrowed(route.passes), borrowed(tables), borrowed(buffers)
+    cotangent, work = buffers[1], buffers[2]
     # A pass leaves each of its members' slopes here, spread over the lanes of a vector.
     found = np.empty((QUBITS, WIDTH))
-    scale = table_scale = 1.0
-    for sweep in sweeps[::-1]:
+    scale = table_weight = 1.0
+    for sweep in route.sweeps:
         chunk, scale_before = sweep.chunk, scale
-        for first in range(0, len(state), chunk):
+        for first in range(0, len(cotangent), chunk):
             scale = scale_before
-            for step in passes[sweep.first : sweep.stop][::-1]:
-                walk, number = _walk(step, first, outside), step.member
+            for step in passes[sweep.first : sweep.stop]:
+                walk, number, state = _walk(step, first, outside), step.member, buffers[step.target]
                 if step.kind == TABLE:
                     diagonals.undo_table(state, cotangent, tables[sweep.table], first, chunk, work)
                 elif step.kind == ISING:
-                    count = chunk // (2 * BLOCK)
-                    undo_ising(
-                        state,
-                        cotangent,
-                        tables[sweep.table],
-                        weights,
-                        work,
-                        found,
-                        number,
-                        first,
-                        count,
-                    )
+                    table, source = tables[sweep.table], buffers[step.source]
+                    if step.tasks & SLOPES:
+                        ising_slopes(state, cotangent, found, first, chunk)
+                    if step.tasks & STATE:
+                        undo_ising(state, table, weights, number, first, chunk)
+                    if step.tasks & COTANGENT:
+                        undo_ising(cotangent, table, weights, number, first, chunk, source, work)
                 elif step.kind == GROUP:
                     undo_group(
                         state, cotangent, weights, members, found, step.variant, number, walk
@@ -235,18 +274,23 @@ def _backward(
                     undo_single(
                         state, cotangent, weights, members, found, step.variant, number, walk
                     )
-                # The state and the cotangent each lacked the factor `scale` when the pass began.
-                weight = scale * scale
-                for row in range(step.size):
-                    scale *= cosines[number + row]
-                    for lane in range(WIDTH):
-                        slopes[number + row] += weight * found[row, lane]
+                is_kept = not step.tasks & STATE
+                if step.tasks & SLOPES:
+                    weight = scale * (scales[step.target] if is_kept else scale)
+                    for row in range(step.size):
+                        for lane in range(WIDTH):
+                            slopes[number + row] += weight * found[row, lane]
+                if not step.tasks & COTANGENT:
+                    continue
+                for row in range(number, number + step.size):
+                    scale *= cosines[row]
                 if step.kind in (TABLE, ISING):
-                    table_scale = scale
+                    table_weight = scale * (scales[step.source] if is_kept else scale)
                 if abs(scale) < _SMALLEST_SCALE:
-                    _rescale(state, first, chunk, scale)
+                    if not is_kept:
+                        _rescale(state, first, chunk, scale)
                     _rescale(cotangent, first, chunk, scale)
                     scale = 1.0
         if sweep.table >= 0:
             layout = table_starts[sweep.table], table_masks
-            diagonals.sum_slopes(work, *layout, table_scale * table_scale, slopes[len(members) :])
+            diagonals.sum_slopes(work, *layout, table_weight, slopes[len(members) :])

@@ -14,18 +14,23 @@ from typing import NamedTuple
 from quantum.simulators.unrolled import WIDTH, Symbol, branches, submasks, unrolled
 from quantum.simulators.weights import CASE_LENGTH, CASES, DIRECTION, SINE
 
+# The tasks of a pass on the way back, as bits: find the slopes, and undo either of the two vectors.
+SLOPES, STATE, COTANGENT = 1, 2, 4
+EVERY_TASK = SLOPES | STATE | COTANGENT
+
 
 class Variant(NamedTuple):
     """What the loop must know at compile time.
 
     The `size` members are `crossed` if the flips of each reverse the direction of all the others,
     and otherwise none may do so. The last member alone may flip qubits within a block, and `lanes`
-    holds its flips of the first two.
+    holds its flips of the first two. On the way back, the loop does its `tasks`.
     """
 
     size: int
     crossed: bool
     lanes: int
+    tasks: int = EVERY_TASK
 
     def edges(self, member: int) -> list[tuple[int, int]]:
         """The pairs (a, b) of corners that a member mixes.
@@ -51,6 +56,13 @@ VARIANTS = [
     for size, crossed in [(2, False), (2, True), (3, True)]
     for lanes in range(WIDTH)
 ]
+# Where states are kept, the way back needs further loops. Only those of Ising circuits are compiled.
+BACK_VARIANTS = VARIANTS + [
+    Variant(size, True, lanes, tasks)
+    for size in (2, 3)
+    for lanes in (0, WIDTH - 1)
+    for tasks in (SLOPES, COTANGENT, SLOPES | COTANGENT)
+]
 
 
 def _load(state: Symbol, places: list[Symbol], variant: Variant) -> list[Symbol]:
@@ -58,10 +70,17 @@ def _load(state: Symbol, places: list[Symbol], variant: Variant) -> list[Symbol]
 
 
 def _turn(
-    state: Symbol, places: list[Symbol], tangents: list[Symbol], variant: Variant, *, back: bool
+    state: Symbol,
+    places: list[Symbol],
+    weights: Symbol,
+    starts: list[Symbol],
+    variant: Variant,
+    *,
+    back: bool,
 ) -> None:
     cube = _load(state, places, variant)
-    for member, tangent in enumerate(tangents):
+    for member, start in enumerate(starts):
+        tangent = weights.load(start + SINE)
         for edge in variant.edges(member):
             a, b = reversed(edge) if back else edge
             cube[a], cube[b] = cube[a] + tangent * cube[b], cube[b] - tangent * cube[a]
@@ -73,20 +92,17 @@ def _slopes(
     state: Symbol, cotangent: Symbol, places: list[Symbol], variant: Variant
 ) -> list[Symbol]:
     """cotangent·A·state on one cube for each member, up to its direction at corner 0."""
-    cube, sums = _load(state, places, variant), {}
+    cube = _load(state, places, variant)
+    # Each member's positive and negative terms are two sums, which do not wait for one another.
+    sums: dict[tuple[int, bool], Symbol] = {}
     # Taking the cotangent one corner at a time leaves registers for the state's whole cube.
     for corner, at in enumerate(places):
         dual = cotangent.load(at).shuffled(variant.shuffle(corner))
         for member in range(variant.size):
             other = corner ^ (1 << member)
-            product = dual * cube[other]
-            if corner == 0:
-                sums[member] = product
-            elif (corner, other) in variant.edges(member):
-                sums[member] += product
-            else:
-                sums[member] -= product
-    return list(sums.values())
+            key, product = (member, (corner, other) in variant.edges(member)), dual * cube[other]
+            sums[key] = sums[key] + product if key in sums else product
+    return [sums[member, True] - sums[member, False] for member in range(variant.size)]
 
 
 def _apply(
@@ -103,8 +119,9 @@ def _apply(
 ) -> None:
     """Apply the members from `number` on by variant `choice`. Going back, slopes go to `found`."""
     first, outer, inner, _, outside = walk
-    for chosen in branches(choice, len(VARIANTS)):
-        variant = VARIANTS[chosen]
+    variants = BACK_VARIANTS if back else VARIANTS
+    for chosen in branches(choice, len(variants)):
+        variant = variants[chosen]
         numbers = [number + member for member in range(variant.size)]
         # A row of `members` is (flips, signs, condition).
         flips = [members[row * 3] & -WIDTH for row in numbers]
@@ -124,17 +141,18 @@ def _apply(
             middle = len(corners) // 2
             for offset in submasks(inner):
                 for half in (0, WIDTH):
-                    shifts = [offset + half] * middle + [offset ^ moving ^ half] * middle
-                    places = [a + b for a, b in zip(corners, shifts, strict=True)]
-                    if back:
+                    places = [corner + (offset + half) for corner in corners[:middle]]
+                    places += [corner + (offset ^ moving ^ half) for corner in corners[middle:]]
+                    starts = [case + half for case in cases]
+                    if back and variant.tasks & SLOPES:
                         slopes = _slopes(state, cotangent, places, variant)
-                        for running, start, slope in zip(sums, cases, slopes, strict=True):
-                            direction = weights.load(start + (DIRECTION + half))
+                        for running, start, slope in zip(sums, starts, slopes, strict=True):
+                            direction = weights.load(start + DIRECTION)
                             running.store(0, running.load(0) + direction * slope)
-                    tangents = [weights.load(start + (SINE + half)) for start in cases]
-                    _turn(state, places, tangents, variant, back=back)
-                    if back:
-                        _turn(cotangent, places, tangents, variant, back=back)
+                    if variant.tasks & STATE:
+                        _turn(state, places, weights, starts, variant, back=back)
+                    if back and variant.tasks & COTANGENT:
+                        _turn(cotangent, places, weights, starts, variant, back=back)
         if back:
             for member, running in enumerate(sums):
                 found.store(WIDTH * member, running.load(0))

@@ -14,7 +14,14 @@ from nlce.compiled import LANES
 from quantum.circuit import Circuit
 from quantum.simulators.frame import Frame
 from quantum.simulators.generators import IMAGINARY, MINUS, ODD, Generator, basis_mask, generators
-from quantum.simulators.groups import VARIANTS, Variant
+from quantum.simulators.groups import (
+    BACK_VARIANTS,
+    COTANGENT,
+    EVERY_TASK,
+    SLOPES,
+    VARIANTS,
+    Variant,
+)
 from quantum.simulators.ising import QUBITS
 from quantum.simulators.singles import variant_for
 from quantum.simulators.unrolled import WIDTH
@@ -24,13 +31,17 @@ from quantum.simulators.unrolled import WIDTH
 SINGLE, GROUP, TABLE, ISING = range(4)
 # The number of doubles in a chunk. Chunks of a state and of its cotangent fill a cache of 32 kB.
 _CHUNK = 2048
+# An inner loop skips some lines of the cache, so it must be short for them to be used soon after.
+_INNER_BITS = 4
 # Fewer diagonal gates than this are applied faster one by one than through a table.
 _SHORTEST_TABLE = 3
 # A table is as large as a state. The estimates of memory allow one for each layer, and this many
-# bytes of further tables are too few to matter to them.
+# bytes of further tables, or of kept states, are too few to matter to them.
 _SPARE_BYTES = 1 << 24
 # The number of earlier runs that a generator may move back through, which bounds the search.
 _LOOK_BACK = 4
+# A thread's buffers are a state, its cotangent and a work array. Any kept states follow them.
+BUFFERS = 3
 
 
 class Pass(NamedTuple):
@@ -40,6 +51,9 @@ class Pass(NamedTuple):
     the bits `gaps` of the index. One of them may be `forced`: it is then set so that the member's
     condition holds, and the half of the state on which the member vanishes is never touched.
     `variant` is the number of the loop for a single member or for a group.
+
+    The pass finds the state in buffer number `source` and leaves it in `target`. On the way back,
+    it does only its `tasks`.
     """
 
     kind: int
@@ -48,6 +62,9 @@ class Pass(NamedTuple):
     forced: int = 0
     variant: int = 0
     table: tuple[Generator, ...] = ()
+    source: int = 0
+    target: int = 0
+    tasks: int = EVERY_TASK
 
     @property
     def is_local(self) -> bool:
@@ -69,6 +86,8 @@ class Pass(NamedTuple):
             inner &= ~member.signs
         for member in self.members[:-1]:
             inner &= ~member.flips
+        while inner.bit_count() > _INNER_BITS:
+            inner -= _highest_bit(inner)
         return counted - inner, inner
 
 
@@ -97,6 +116,61 @@ def plan(circuit: Circuit, frame: Frame) -> list[Sweep]:
         grouped = _grouped(run, tabled=number in tabled)
         passes += sorted(grouped, key=lambda step: step.is_local != local)
     return _sweeps(passes, 2 * frame.size)
+
+
+def undoing(sweeps: list[Sweep]) -> list[Sweep]:
+    """The way back through these sweeps, which undoes each pass on the state and its cotangent."""
+    return [Sweep(sweep.chunk, sweep.passes[::-1]) for sweep in reversed(sweeps)]
+
+
+def keeping(sweeps: list[Sweep], frame: Frame) -> tuple[list[Sweep], list[Sweep]]:
+    """The ways there and back for one state, which is kept after each layer if that is possible.
+
+    The members of an Ising layer commute, so all their slopes can be found at the layer's end.
+    With the state kept there, only the cotangent needs to be undone, which saves a third of the
+    way back. Other circuits, and those whose states would take much memory, keep nothing.
+    """
+    layers: list[list[Pass]] = []
+    for step in (step for sweep in sweeps for step in sweep.passes):
+        if step.kind == ISING or not layers:
+            layers.append([])
+        layers[-1].append(step)
+    too_large = 16 * frame.size * (len(layers) + 1) > _SPARE_BYTES
+    if too_large or not all(map(_is_ising_layer, layers)):
+        return sweeps, undoing(sweeps)
+    there: list[Pass] = []
+    back: list[Pass] = []
+    for before, layer in enumerate(layers, BUFFERS):
+        passes = [step._replace(source=before + 1, target=before + 1) for step in layer]
+        passes[0] = passes[0]._replace(source=before)
+        there += passes
+        *others, last = passes
+        back[:0] = [
+            *(_with_tasks(step, SLOPES) for step in others),
+            _with_tasks(last, SLOPES | COTANGENT),
+            *(_with_tasks(step, COTANGENT) for step in reversed(others)),
+        ]
+    return _sweeps(there, 2 * frame.size), _sweeps(back, 2 * frame.size)
+
+
+def _is_ising_layer(passes: list[Pass]) -> bool:
+    """Whether these passes are a table and then commuting groups with loops for each task."""
+    pairs = itertools.combinations((member for step in passes for member in step.members), 2)
+    return (
+        passes[0].kind == ISING
+        and all(
+            step.kind == GROUP and VARIANTS[step.variant]._replace(tasks=SLOPES) in BACK_VARIANTS
+            for step in passes[1:]
+        )
+        and all(a.commutes(b) for a, b in pairs)
+    )
+
+
+def _with_tasks(step: Pass, tasks: int) -> Pass:
+    if step.kind == GROUP:
+        variant = VARIANTS[step.variant]._replace(tasks=tasks)
+        return step._replace(tasks=tasks, variant=BACK_VARIANTS.index(variant))
+    return step._replace(tasks=tasks, table=step.table if tasks & COTANGENT else ())
 
 
 def _commuting_runs(sequence: Iterable[Generator]) -> list[list[Generator]]:

@@ -10,7 +10,6 @@ import numpy as np
 from nlce.arrays import Array, Reals
 from nlce.compiled import aligned
 from quantum.circuit import Circuit
-from quantum.simulators.blocks import overlap
 from quantum.simulators.evolution import Evolution
 from quantum.simulators.frame import Frame, States
 from quantum.simulators.operator import Operator
@@ -93,17 +92,13 @@ class Simulator:
         """Σ count·⟨state|H|state⟩ over the evolved states, and its gradient.
 
         This is `evolve`, the operator and `gradient` in one. It takes each state there and back
-        before it begins the next, so that the state stays in the cache and needs no new memory.
+        before it begins the next, so that the state stays in the cache and its layers can be kept.
         """
         self._evolution.set_turns(self.circuit.per_gate(angles))
         values = np.ascontiguousarray(starts.values, complex)
 
         def energy_of_row(row: int, buffers: Reals) -> tuple[float, Reals]:
-            state, image, odd = buffers[0].view(complex), buffers[1].view(complex), starts.odd[row]
-            self._evolution.forward(values[row], odd, state, buffers)
-            operator.apply(state, odd, image)
-            energy = overlap(state, image).real
-            return energy, self._evolution.backward(state, odd, image, buffers)
+            return self._evolution.round_trip(values[row], starts.odd[row], operator, buffers)
 
         energies, slopes = zip(*self._for_each_row(energy_of_row, len(values)), strict=True)
         return float(np.sum(counts * energies)), self._total(slopes, counts)
@@ -114,11 +109,13 @@ class Simulator:
         return self.circuit.per_angle(weighted.sum(axis=0))
 
     def _for_each_row(self, work: Callable[[int, Reals], _T], count: int) -> list[_T]:
-        """The results of `work` for rows 0 to count - 1. Each thread has three buffers to lend."""
+        """The results of `work` for rows 0 to count - 1. Each thread has its buffers to lend."""
         threads = max(1, min(self._cores(), count))
         while len(self._buffers) < threads:
             length = 2 * self.frame.size
-            self._buffers.append(aligned(3, length + _PADDING)[:, :length])
+            self._buffers.append(
+                aligned(self._evolution.buffer_count, length + _PADDING)[:, :length]
+            )
         if threads == 1:
             return [work(row, self._buffers[0]) for row in range(count)]
 

@@ -3,7 +3,8 @@
 The fastest passes hold eight vectors in registers and come in many variants. Numba would need
 each variant written out by hand. Here a plain Python function is run once, at compile time, on
 `Symbol`s: each operation on them emits one LLVM instruction. Python's own lists, loops and `if`s
-leave no trace in the result, while `repeat` and `branches` emit loops and choices that do.
+leave no trace in the result, while `repeat`, `submasks` and `branches` emit loops and
+choices that do.
 
 The vectors here have four lanes, half as many as elsewhere, so that each fits one of the sixteen
 registers of AVX2.
