@@ -20,7 +20,17 @@ from quantum.simulators.generators import MINUS, ODD, Generator, basis_mask
 from quantum.simulators.groups import COTANGENT, SLOPES, STATE, apply_group, undo_group
 from quantum.simulators.ising import QUBITS, apply_ising, ising_slopes, undo_ising
 from quantum.simulators.operator import Operator
-from quantum.simulators.plan import BUFFERS, GROUP, ISING, TABLE, Sweep, keeping, plan, undoing
+from quantum.simulators.plan import (
+    BUFFERS,
+    GROUP,
+    ISING,
+    TABLE,
+    Pass,
+    Sweep,
+    keeping,
+    plan,
+    undoing,
+)
 from quantum.simulators.singles import apply_single, undo_single
 from quantum.simulators.unrolled import WIDTH
 from quantum.simulators.weights import fill_weights, new_weights
@@ -46,20 +56,27 @@ class _Route(NamedTuple):
     passes: Array
 
 
+class _Tables(NamedTuple):
+    """One factor of every table, a row for each, in the layout that `diagonals.py` describes."""
+
+    phases: Reals
+    starts: Integers
+    masks: Integers
+
+
 class _Program(NamedTuple):
     """The generators and their present turns, as the arrays that compiled code can read.
 
     The members are the generators outside tables; each has a row (flips, signs, condition) in
-    `members`, and in `cosines` the factor that its pass leaves out.
-    `diagonals.py` describes the last three fields.
+    `members`, and in `cosines` the factor that its pass leaves out. Each table is the product of a
+    `fine` and a `coarse` factor, as `ising.py` describes. Outside Ising passes the fine one is all.
     """
 
     members: Integers
     cosines: Reals
     weights: Reals
-    tables: Reals
-    table_starts: Integers
-    table_masks: Integers
+    fine: _Tables
+    coarse: _Tables
 
 
 class Evolution:
@@ -76,11 +93,11 @@ class Evolution:
             _route(way, members, tables)
             for way in (sweeps, undoing(sweeps), *keeping(sweeps, frame))
         )
-        # The buffers in which a round trip has the state at the start and at the end of the circuit.
+        # The buffers in which a round trip has the state before and after the circuit.
         steps = self._keeping_there.passes
         self._ends = (steps["source"][0], steps["target"][-1]) if len(steps) else (0, 0)
         self.buffer_count = max(BUFFERS, int(self._ends[1]) + 1)
-        tabled, starts = _by_level(tables, frame)
+        tabled, fine, coarse = _factors([step for step in passes if step.table], frame)
         self._gates = np.array([member.gate for member in members + tabled], dtype=int)
         # A table's masks carry no constant sign, so that goes into the rate. With MINUS, a diagonal
         # generator multiplies by +i where the rest of its mask gives +1.
@@ -96,9 +113,8 @@ class Evolution:
             np.array([(m.flips, m.signs, m.condition) for m in members], dtype=int).reshape(-1, 3),
             np.ones(len(members)),
             new_weights(members),
-            aligned(len(tables), 2 * frame.size),
-            starts,
-            np.array([basis_mask(member.signs) for member in tabled], dtype=int),
+            fine,
+            coarse,
         )
 
     def set_turns(self, turns: Reals) -> None:
@@ -108,9 +124,9 @@ class Evolution:
         cos, sin = np.cos(scaled), np.sin(scaled)
         np.copyto(program.cosines, cos[:count], where=self._grouped)
         fill_weights(program.weights, self._grouped, cos, sin)
-        if len(program.tables):
-            layout = program.table_starts, program.table_masks
-            diagonals.fill_tables(program.tables, *layout, cos[count:], sin[count:])
+        if len(program.fine.phases):
+            for factor in (program.fine, program.coarse):
+                diagonals.fill_tables(*factor, cos[count:], sin[count:])
         # An exchange gate is exp(iθ)·exp(-4iθΠ), and its pass applies only the second factor.
         self._phase = np.exp(1j * turns[self._exchange_gates].sum())
 
@@ -171,21 +187,48 @@ def _route(
     return _Route(np.array(sweep_rows, dtype=_SWEEP), np.array(pass_rows, dtype=_PASS))
 
 
-def _by_level(
-    tables: list[tuple[Generator, ...]], frame: Frame
-) -> tuple[list[Generator], Integers]:
-    """The members of all tables in one list, and where each level of each table starts in it."""
+def _factors(passes: list[Pass], frame: Frame) -> tuple[list[Generator], _Tables, _Tables]:
+    """The members of these passes' tables in one list, and room for the two factors of each."""
+    fine, coarse, reach = [], [], 0
+    for step in passes:
+        masks = {member: basis_mask(member.signs) for member in step.table}
+        lowest = (1 << QUBITS if step.kind == ISING else frame.size) - 1
+        fine.append(
+            {member: mask for member, mask in masks.items() if mask & lowest or step.kind == TABLE}
+        )
+        coarse.append(
+            {member: mask >> QUBITS for member, mask in masks.items() if member not in fine[-1]}
+        )
+        reach = max([reach, lowest, *fine[-1].values()])
+    ordered: list[tuple[Generator, int]] = []
+    layouts = []
+    for tables, size in ((fine, 1 << reach.bit_length()), (coarse, frame.size >> QUBITS)):
+        levels = np.arange(diagonals.level_of(max(size, LANES) - 1) + 2)
+        starts = np.zeros((len(tables), len(levels)), dtype=int)
+        for row, table in zip(starts, tables, strict=True):
+            present = sorted(map(diagonals.level_of, table.values()))
+            row[:] = len(ordered) + np.searchsorted(present, levels)
+            ordered += sorted(table.items(), key=lambda item: item[1])
+        layouts.append((aligned(len(tables), 2 * max(size, LANES)), starts))
+    all_masks = np.array([mask for _, mask in ordered], dtype=int)
+    return (
+        [member for member, _ in ordered],
+        _Tables(*layouts[0], all_masks),
+        _Tables(*layouts[1], all_masks),
+    )
 
-    def level(member: Generator) -> int:
-        return diagonals.level_of(basis_mask(member.signs))
 
-    levels = diagonals.level_of(frame.size - 1) + 1
-    starts = np.zeros((len(tables), levels + 1), dtype=int)
-    ordered: list[Generator] = []
-    for row, table in zip(starts, tables, strict=True):
-        row[:] = len(ordered) + np.searchsorted(sorted(map(level, table)), np.arange(levels + 1))
-        ordered += sorted(table, key=level)
-    return ordered, starts
+@inlined
+def _table(program: _Program, number: int) -> tuple[Reals, int, Reals]:
+    """A table as the Ising loops take it."""
+    fine, coarse = borrowed(program.fine.phases), borrowed(program.coarse.phases)
+    return fine[number], fine.shape[1], coarse[number]
+
+
+@inlined
+def _clear(work: Reals, count: int) -> None:
+    for at in range(0, count, LANES):
+        store(work, at, splat(0.0))
 
 
 @inlined
@@ -206,8 +249,8 @@ def _rescale(state: Reals, first: int, chunk: int, scale: float) -> None:
 @kernel
 def _forward(route: _Route, program: _Program, buffers: Reals, outside: int) -> Reals:
     """Evolve the state, and return the factor that each buffer lacks, a product of cosines."""
-    members, cosines, weights, tables, _, _ = program
-    passes, tables, buffers = borrowed(route.passes), borrowed(tables), borrowed(buffers)
+    members, cosines, weights, fine, _ = program
+    passes, tables, buffers = borrowed(route.passes), borrowed(fine.phases), borrowed(buffers)
     scale, scales = 1.0, np.empty(len(buffers))
     for buffer in range(len(buffers)):
         scales[buffer] = 1.0
@@ -221,8 +264,8 @@ def _forward(route: _Route, program: _Program, buffers: Reals, outside: int) -> 
                 if step.kind == TABLE:
                     diagonals.apply_table(state, tables[sweep.table], first, chunk)
                 elif step.kind == ISING:
-                    source = buffers[step.source]
-                    apply_ising(source, state, tables[sweep.table], weights, number, first, chunk)
+                    table, source = _table(program, sweep.table), buffers[step.source]
+                    apply_ising(source, state, table, weights, number, first, chunk)
                 elif step.kind == GROUP:
                     apply_group(state, state, weights, members, state, step.variant, number, walk)
                 else:
@@ -244,12 +287,14 @@ def _backward(
 
     A kept state lacks its factor in `scales`. One that is undone lacks the same as the cotangent.
     """
-    members, cosines, weights, tables, table_starts, table_masks = program
-    passes, tables, buffers = borrowed(route.passes), borrowed(tables), borrowed(buffers)
-    cotangent, work = buffers[1], buffers[2]
+    members, cosines, weights, fine, coarse = program
+    passes, tables, buffers = borrowed(route.passes), borrowed(fine.phases), borrowed(buffers)
+    cotangent, middle = buffers[1], buffers.shape[1] // 2
+    # These take the slopes of the fine and of the coarse phases, one number for each.
+    work = buffers[2, :middle], buffers[2, middle:]
     # A pass leaves each of its members' slopes here, spread over the lanes of a vector.
     found = np.empty((QUBITS, WIDTH))
-    scale = table_weight = 1.0
+    scale, table_weight, has_coarse = 1.0, 1.0, False
     for sweep in route.sweeps:
         chunk, scale_before = sweep.chunk, scale
         for first in range(0, len(cotangent), chunk):
@@ -257,14 +302,19 @@ def _backward(
             for step in passes[sweep.first : sweep.stop]:
                 walk, number, state = _walk(step, first, outside), step.member, buffers[step.target]
                 if step.kind == TABLE:
-                    diagonals.undo_table(state, cotangent, tables[sweep.table], first, chunk, work)
+                    diagonals.undo_table(
+                        state, cotangent, tables[sweep.table], first, chunk, work[0]
+                    )
                 elif step.kind == ISING:
-                    table, source = tables[sweep.table], buffers[step.source]
+                    table, source = _table(program, sweep.table), buffers[step.source]
                     if step.tasks & SLOPES:
                         ising_slopes(state, cotangent, found, first, chunk)
                     if step.tasks & STATE:
                         undo_ising(state, table, weights, number, first, chunk)
                     if step.tasks & COTANGENT:
+                        if first == 0:
+                            _clear(work[0], tables.shape[1] // 2)
+                            _clear(work[1], LANES)  # a small state fills less than one vector
                         undo_ising(cotangent, table, weights, number, first, chunk, source, work)
                 elif step.kind == GROUP:
                     undo_group(
@@ -286,11 +336,17 @@ def _backward(
                     scale *= cosines[row]
                 if step.kind in (TABLE, ISING):
                     table_weight = scale * (scales[step.source] if is_kept else scale)
+                    has_coarse = step.kind == ISING
                 if abs(scale) < _SMALLEST_SCALE:
                     if not is_kept:
                         _rescale(state, first, chunk, scale)
                     _rescale(cotangent, first, chunk, scale)
                     scale = 1.0
         if sweep.table >= 0:
-            layout = table_starts[sweep.table], table_masks
-            diagonals.sum_slopes(work, *layout, table_weight, slopes[len(members) :])
+            table_slopes = slopes[len(members) :]
+            diagonals.sum_slopes(
+                work[0], fine.starts[sweep.table], fine.masks, table_weight, table_slopes
+            )
+            if has_coarse:
+                layout = coarse.starts[sweep.table], coarse.masks
+                diagonals.sum_slopes(work[1], *layout, table_weight, table_slopes)

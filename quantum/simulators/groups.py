@@ -56,7 +56,7 @@ VARIANTS = [
     for size, crossed in [(2, False), (2, True), (3, True)]
     for lanes in range(WIDTH)
 ]
-# Where states are kept, the way back needs further loops. Only those of Ising circuits are compiled.
+# Where states are kept, the way back needs further loops. Only Ising circuits have them.
 BACK_VARIANTS = VARIANTS + [
     Variant(size, True, lanes, tasks)
     for size in (2, 3)

@@ -3,6 +3,10 @@
 In the X basis, the XX and X gates of a layer are one table, and each Z gate flips one qubit. The
 four lowest qubits mix sixteen consecutive amplitudes, which fill eight registers. So their gates
 are applied in the same pass as the table. As in a group, each is divided by its cosine.
+
+The table is held as two factors, which stay in the cache where the whole would not. The coarse one
+has the gates that touch none of the four qubits, and so one phase for each sixteen amplitudes. The
+fine one has the others, and repeats itself beyond the highest qubit that they reach.
 """
 
 from collections.abc import Iterator
@@ -68,11 +72,24 @@ def _places(first: Symbol, chunk: Symbol) -> Iterator[Symbol]:
         yield first + counter * (2 * BLOCK)
 
 
+def _phases(table: list[Symbol], at: Symbol) -> Iterator[_Complex]:
+    """The phases of sixteen amplitudes, from (fine factor, its length, coarse factor)."""
+    fine, length, coarse = table
+    entry = at >> QUBITS + 1
+    # A packed table has eight imaginary parts after each eight real ones.
+    place = entry + (entry & -LANES)
+    c, d = coarse[place].splat(), coarse[place + LANES].splat()
+    for offset in _OFFSETS:
+        start = (at & length - 1) + offset
+        a, b = fine.load(start), fine.load(start + LANES)
+        yield a * c - b * d, a * d + b * c
+
+
 @unrolled
 def apply_ising(
     source: Symbol,
     target: Symbol,
-    table: Symbol,
+    table: list[Symbol],
     weights: Symbol,
     number: Symbol,
     first: Symbol,
@@ -81,7 +98,7 @@ def apply_ising(
     """Apply the table and four generators, from `number` on. The target may be the source."""
     tangents = _tangents(weights, number)
     for at in _places(first, chunk):
-        factors = zip(_load(source, at), _load(table, at), strict=True)
+        factors = zip(_load(source, at), _phases(table, at), strict=True)
         values = [(a * c - b * d, a * d + b * c) for (a, b), (c, d) in factors]
         _store(target, at, _turned(values, tangents, back=False))
 
@@ -93,7 +110,8 @@ def ising_slopes(
     """Write the slopes of the four generators into `found`."""
     sums = [found.new_vector() for _ in range(QUBITS)]
     for at in _places(first, chunk):
-        values, slopes = _load(state, at), {}
+        values = _load(state, at)
+        slopes: dict[int, Symbol] = {}
         for place, (real, imaginary) in enumerate(_load(cotangent, at)):
             for qubit in range(QUBITS):
                 other = _partner(values, place, qubit)
@@ -108,29 +126,35 @@ def ising_slopes(
 
 def _undo(
     vector: Symbol,
-    table: Symbol,
+    table: list[Symbol],
     weights: Symbol,
     number: Symbol,
     first: Symbol,
     chunk: Symbol,
     source: Symbol | None = None,
-    work: Symbol | None = None,
+    work: list[Symbol] | None = None,
 ) -> None:
     """Undo `apply_ising` on a state, or on a cotangent.
 
-    A cotangent comes with the state that was the `source`, and the phases' slopes go into `work`.
+    A cotangent comes with the state that was the `source`, and a `work` array for each factor.
+    The slopes of the fine phases are added to the first, and those of the coarse fill the second.
     """
     tangents = _tangents(weights, number)
     for at in _places(first, chunk):
-        factors = zip(
-            _turned(_load(vector, at), tangents, back=True), _load(table, at), strict=True
-        )
-        values = [(a * c + b * d, b * c - a * d) for (a, b), (c, d) in factors]
-        _store(vector, at, values)
-        if source and work:
-            # The work array has one number for each amplitude.
-            for place, ((p, q), (a, b)) in enumerate(zip(values, _load(source, at), strict=True)):
-                work.store((at >> 1) + WIDTH * place, q * a - p * b)
+        values, slopes = _turned(_load(vector, at), tangents, back=True), []
+        # Finishing four amplitudes before the next phases are loaded spares registers.
+        for offset, (a, b), (c, d) in zip(_OFFSETS, values, _phases(table, at), strict=True):
+            real, imaginary, place = a * c + b * d, b * c - a * d, at + offset
+            vector.store(place, real)
+            vector.store(place + LANES, imaginary)
+            if source:
+                slopes.append(imaginary * source.load(place) - real * source.load(place + LANES))
+        if work:
+            (fine, coarse), start = work, (at & table[1] - 1) >> 1
+            for quarter, slope in enumerate(slopes):
+                place = start + WIDTH * quarter
+                fine.store(place, fine.load(place) + slope)
+            coarse[at >> QUBITS + 1] = (slopes[0] + slopes[1] + (slopes[2] + slopes[3])).total()
 
 
 undo_ising = unrolled(_undo)

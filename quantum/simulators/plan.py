@@ -32,7 +32,7 @@ SINGLE, GROUP, TABLE, ISING = range(4)
 # The number of doubles in a chunk. Chunks of a state and of its cotangent fill a cache of 32 kB.
 _CHUNK = 2048
 # An inner loop skips some lines of the cache, so it must be short for them to be used soon after.
-_INNER_BITS = 4
+_INNER_BITS = 6
 # Fewer diagonal gates than this are applied faster one by one than through a table.
 _SHORTEST_TABLE = 3
 # A table is as large as a state. The estimates of memory allow one for each layer, and this many

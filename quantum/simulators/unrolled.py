@@ -78,6 +78,20 @@ class Symbol:
         """One entry of this contiguous array, by its flat index."""
         return Symbol(self.builder, self.builder.load(self._address(index)))
 
+    def splat(self) -> "Symbol":
+        """This number in every lane of a vector."""
+        first = self.builder.insert_element(_VECTOR(None), self.value, _INTEGER(0))
+        return Symbol(self.builder, self.builder.shuffle_vector(first, first, _INDICES(None)))
+
+    def total(self) -> "Symbol":
+        """The sum over this vector's lanes, in a fixed order."""
+        pairs = self + self.shuffled(2)
+        sums = pairs + pairs.shuffled(1)
+        return Symbol(self.builder, self.builder.extract_element(sums.value, _INTEGER(0)))
+
+    def __setitem__(self, index: "Symbol | int", number: "Symbol") -> None:
+        self.builder.store(number.value, self._address(index))
+
     def load(self, index: "Symbol | int") -> "Symbol":
         """A vector of this contiguous array, from a flat index on."""
         address = self.builder.bitcast(self._address(index), _VECTOR.as_pointer())

@@ -69,6 +69,33 @@ def test_the_ising_kernel_at_every_way_of_blocking(sites, hl):
     assert (frame.x_basis, frame.halved) == (True, not hl)
 
 
+@pytest.mark.parametrize("angle", [None, 0.0, np.pi / 2])
+@pytest.mark.parametrize("wrapped", [False, True])
+@pytest.mark.parametrize(("sites", "hl"), [(5, 0.0), (6, 0.2), (7, 0.0), (9, 0.2), (13, 0.0)])
+def test_keeping_the_layers_gives_the_gradient_of_undoing_them(sites, hl, wrapped, angle):
+    box, rng = cluster((sites,), J=0.4, hl=hl), np.random.default_rng(sites)
+    circuit = hva(box, 3, wrapped=wrapped)
+    frame = frame_for(circuit, parity=True)
+    angles = rng.normal(size=circuit.size)
+    if angle is not None:
+        angles[::2] = angle
+    simulator, operator = Simulator(circuit, frame), Operator(box.hamiltonian, frame)
+    starts, counts = frame.encode(random_states(rng, sites, parity=frame.halved)), np.array([1, 2])
+    energy, gradient = simulator.energy(angles, starts, operator, counts)
+    evolved = simulator.evolve(angles, starts)
+    images = operator(evolved)
+    assert energy == pytest.approx(counts @ evolved.overlaps(images).diagonal().real)
+    assert_allclose(gradient, simulator.gradient(evolved, images.values, counts), atol=1e-11)
+
+
+@pytest.mark.parametrize(("cells", "kept"), [((7, 2), True), ((4, 4), True), ((5, 4), False)])
+def test_layers_are_kept_only_where_they_take_little_memory(cells, kept):
+    circuit = hva(cluster(cells, J=0.3), 8)
+    frame = frame_for(circuit, parity=True)
+    there, _ = plan.keeping(plan.plan(circuit, frame), frame)
+    assert (there[-1].passes[-1].target > 0) == kept
+
+
 @pytest.mark.parametrize("even", [False, True])
 @pytest.mark.parametrize("sites", range(2, 10))
 def test_the_general_kernel_on_random_words(sites, even):
