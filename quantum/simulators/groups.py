@@ -92,17 +92,20 @@ def _slopes(
     state: Symbol, cotangent: Symbol, places: list[Symbol], variant: Variant
 ) -> list[Symbol]:
     """cotangent·A·state on one cube for each member, up to its direction at corner 0."""
-    cube = _load(state, places, variant)
-    # Each member's positive and negative terms are two sums, which do not wait for one another.
-    sums: dict[tuple[int, bool], Symbol] = {}
+    cube, sums = _load(state, places, variant), {}
     # Taking the cotangent one corner at a time leaves registers for the state's whole cube.
     for corner, at in enumerate(places):
         dual = cotangent.load(at).shuffled(variant.shuffle(corner))
         for member in range(variant.size):
             other = corner ^ (1 << member)
-            key, product = (member, (corner, other) in variant.edges(member)), dual * cube[other]
-            sums[key] = sums[key] + product if key in sums else product
-    return [sums[member, True] - sums[member, False] for member in range(variant.size)]
+            product = dual * cube[other]
+            if corner == 0:
+                sums[member] = product
+            elif (corner, other) in variant.edges(member):
+                sums[member] += product
+            else:
+                sums[member] -= product
+    return list(sums.values())
 
 
 def _apply(

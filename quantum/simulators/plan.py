@@ -32,7 +32,8 @@ SINGLE, GROUP, TABLE, ISING = range(4)
 # The number of doubles in a chunk. Chunks of a state and of its cotangent fill a cache of 32 kB.
 _CHUNK = 2048
 # An inner loop skips some lines of the cache, so it must be short for them to be used soon after.
-_INNER_BITS = 6
+# It may be longer if all that it skips is the other part of the same amplitudes.
+_INNER_BITS, _DENSE_INNER_BITS = 4, 6
 # Fewer diagonal gates than this are applied faster one by one than through a table.
 _SHORTEST_TABLE = 3
 # A table is as large as a state. The estimates of memory allow one for each layer, and this many
@@ -86,7 +87,8 @@ class Pass(NamedTuple):
             inner &= ~member.signs
         for member in self.members[:-1]:
             inner &= ~member.flips
-        while inner.bit_count() > _INNER_BITS:
+        most = _DENSE_INNER_BITS if counted - inner == IMAGINARY else _INNER_BITS
+        while inner.bit_count() > most:
             inner -= _highest_bit(inner)
         return counted - inner, inner
 
