@@ -12,6 +12,7 @@ from prefect import get_client
 from prefect.states import Crashed
 from prefect_dask.task_runners import DaskTaskRunner
 
+from flows.engine.prefect_internals import dask_future
 from flows.engine.preflight import MEMORY, check_workers, declare_memory
 from flows.engine.worker import idle_cores
 from flows.engine.workers import Workers
@@ -53,7 +54,7 @@ class DaskExecutor:
         with annotate(priority=priority, resources={MEMORY: job.problem.memory} if large else {}):
             future = self._runner.submit(job_task, parameters | {"parents": parents})
         self._running[job.key], self._futures[job.key] = job, future
-        future.wrapped_future.add_done_callback(lambda _: self._finished.put((job, session)))
+        future.add_done_callback(lambda _: self._finished.put((job, session)))
 
     def next_finished(self) -> tuple[Job, Outcome]:
         while True:
@@ -93,7 +94,7 @@ class DaskExecutor:
     def _outcome(self, job: Job, future: Any) -> Outcome | None:
         """None for a job that must run again alone: Dask blames all that a dead worker held."""
         try:
-            state = future.wrapped_future.result()
+            state = dask_future(future).result()
             result = state.result(raise_on_failure=False)
         except Exception as error:
             message = f"{type(error).__name__}: {error}"
@@ -106,7 +107,7 @@ class DaskExecutor:
                 return None
             return failure(job, self._store, message)
         finally:
-            future.wrapped_future.release()  # or Dask would recompute it when its worker dies
+            dask_future(future).release()  # or Dask would recompute it when its worker dies
         if isinstance(result, JobFailedError):
             result = result.args[0]
         elif isinstance(result, Outcome):

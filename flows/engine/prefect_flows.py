@@ -6,13 +6,13 @@ from contextvars import ContextVar
 from typing import Any
 
 from prefect import flow, get_client, get_run_logger
-from prefect.client.schemas.filters import TaskRunFilter
 from prefect.runtime import flow_run
 from prefect.states import Crashed
 
 from flows.campaign.file import path_as_text
 from flows.engine import artifacts
 from flows.engine.on_dask import dask_executor
+from flows.engine.prefect_internals import open_task_runs_filter
 from flows.engine.schedule import Tally
 from flows.engine.server import prefect_api
 from flows.engine.workers import Workers, dask_workers
@@ -107,8 +107,7 @@ def reduce_current() -> Reduced:
 
 def _settle_task_runs() -> None:
     """Give the last states time to arrive. A task run that stays open has lost its worker."""
-    states = {"type": {"any_": ["PENDING", "RUNNING"]}}
-    wanted = TaskRunFilter.model_validate({"flow_run_id": {"any_": [flow_run.id]}, "state": states})
+    wanted = open_task_runs_filter(flow_run.id)
     with contextlib.suppress(Exception), get_client(sync_client=True) as client:
         for _ in range(6):
             time.sleep(0.6)

@@ -1,27 +1,29 @@
 """Scheduled runs of one campaign file."""
 
-import asyncio
 import contextlib
 import tempfile
+import zoneinfo
 from collections.abc import Callable, Sequence
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+from flows.engine.prefect_internals import entrypoint_by_module
 from flows.engine.server import check_port, prefect_api
 from flows.run import Run
 from nlce.errors import InputError
 
 
 def _schedule(cron: str | None, interval: float | None, timezone: str | None) -> Any:
-    from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
+    from prefect.schedules import Cron, Interval
 
     if (cron is None) == (interval is None):
         raise InputError("--cron: give either --cron or --interval")
     try:
+        if timezone is not None and timezone not in zoneinfo.available_timezones():
+            raise ValueError(timezone)
         if cron is not None:
-            return CronSchedule(cron=cron, timezone=timezone)
-        return IntervalSchedule(interval=timedelta(seconds=interval or 0), timezone=timezone)
+            return Cron(cron, timezone=timezone)
+        return Interval(interval or 0, timezone=timezone)
     except ValueError:
         raise InputError(
             f"--cron: {cron!r} in time zone {timezone or 'UTC'} is not a valid schedule"
@@ -38,8 +40,7 @@ def serve(
 ) -> None:
     """Runs until it is interrupted, one run at a time."""
     check_port(*listen)
-    from prefect.runner import Runner
-    from prefect.types.entrypoint import EntrypointType
+    import prefect
 
     from flows.engine.prefect_flows import campaign_flow
 
@@ -53,13 +54,12 @@ def serve(
         tempfile.TemporaryDirectory() as empty,
         contextlib.chdir(empty),
     ):
-        runner = Runner(name="nlce", limit=1, pause_on_shutdown=True)
-        runner.add_flow(
-            campaign_flow,
+        deployment: Any = campaign_flow.to_deployment(
             name=run.campaign.slug,
             schedules=[schedule],
             parameters=parameters | {"overrides": list(overrides)},
-            entrypoint_type=EntrypointType.MODULE_PATH,
+            entrypoint_type=entrypoint_by_module(),
         )
         announce(address)
-        asyncio.run(runner.start())
+        prefect.serve(deployment, name="nlce", limit=1, print_starting_message=False)
+    raise KeyboardInterrupt  # Prefect returns only after an interruption, which it swallows

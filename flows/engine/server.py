@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from flows.engine.children import Child, end_with_parent, free_port, quieten
+from flows.engine.prefect_internals import send_queued_logs_and_events, server_app
 from nlce.errors import InputError
 
 _START_SECONDS = 300
@@ -23,7 +24,7 @@ def configured_api() -> str | None:
 
 
 def _answers() -> bool:
-    from prefect.client.orchestration import get_client
+    from prefect import get_client
 
     with get_client(sync_client=True, httpx_settings={"timeout": 10}) as client:
         return client.api_healthcheck() is None
@@ -62,17 +63,8 @@ def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator
             if time.monotonic() > deadline:
                 raise OSError(f"the Prefect server did not start within {_START_SECONDS} s")
             time.sleep(0.1)
-        stack.callback(_flush)
+        stack.callback(send_queued_logs_and_events, timeout=5)  # while the server is there
         yield address
-
-
-def _flush() -> None:
-    """Send what is queued while the server is still there."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    APILogWorker.drain_all(timeout=5)
-    EventsWorker.drain_all(timeout=5)
 
 
 def _listening(host: str, port: int) -> bool:
@@ -91,9 +83,8 @@ def _serve(host: str, port: int, full: bool) -> None:
     stopped = threading.Event()
     end_with_parent(stopped.set, patience=6)
     import uvicorn
-    from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=not full)
+    app = server_app(with_ui_and_schedules=full)
     server = uvicorn.Server(
         uvicorn.Config(app, host, port, log_level="error", timeout_graceful_shutdown=1)
     )

@@ -8,6 +8,7 @@ import tempfile
 import time
 
 from flows.engine.children import LOOPBACK, end_with_parent
+from flows.engine.prefect_internals import send_queued_logs_and_events
 
 
 def idle_cores() -> int:
@@ -45,11 +46,7 @@ async def _work(address: str, folder: str) -> None:
 def _leave(folder: str) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     if "tasks.prefect_task" in sys.modules:
-        from prefect.events.worker import EventsWorker
-        from prefect.logging.handlers import APILogWorker
-
-        EventsWorker.drain_all()
-        APILogWorker.drain_all()
+        send_queued_logs_and_events()
     os._exit(0)
 
 
