@@ -77,6 +77,7 @@ def _spell_error(error: UnicodeError) -> tuple[str, int]:
 
 
 def _spelled(character: str) -> str:
+    """One character in ASCII: by its name, without its accent, or else as an escape."""
     if character in _SIGNS:
         return _SIGNS[character]
     match unicodedata.name(character, "").split():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 
 def refuse_shadowed_packages() -> None:
+    """Raise an ImportError if a module of the user's hides one of our packages."""
     home = Path(__file__).resolve().parent.parent
     for name in ("flows", "tasks", "storage", "quantum", "nlce"):
         spec = importlib.util.find_spec(name)

@@ -23,6 +23,7 @@ LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1
 
 
 def quieten() -> None:
+    """Switch off Prefect's telemetry and Dask's chatter. Call it before Prefect is imported."""
     import dask.config
 
     for name, value in QUIET.items():
@@ -43,7 +44,10 @@ def _utf8_in_place_of_ascii() -> dict[str, str]:
 
 
 class Child:
-    """`python -m module`, out of reach of the terminal's Ctrl-C and of the user's own modules."""
+    """A child is a process `python -m module` that ends when we do.
+
+    The terminal's Ctrl-C does not reach it, and it cannot import the user's own modules.
+    """
 
     def __init__(self, module: str, *arguments: str, environment: Mapping[str, str] = {}) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the child
@@ -61,6 +65,7 @@ class Child:
         return self._process.poll() is None
 
     def last_words(self) -> str:
+        """The last three lines that it printed."""
         self._log.seek(0)
         return "\n".join(self._log.read().decode(errors="replace").strip().splitlines()[-3:])
 
@@ -69,6 +74,7 @@ class Child:
         self._process.stdin.close()
 
     def stop(self) -> None:
+        """Ask it to end, and kill it if it has not done so in 15 seconds."""
         self.ask_to_stop()
         try:
             self._process.wait(15)
@@ -81,7 +87,9 @@ class Child:
 
 
 def end_with_parent(last_act: Callable[[], object], patience: float) -> None:
-    """In a child: once the parent lets go or dies, do one last thing, for so long, and exit."""
+    """In a child: call `last_act` once the parent lets go or dies, and exit after `patience`
+    seconds at the latest.
+    """
 
     def watch() -> None:
         while os.read(0, 1024):

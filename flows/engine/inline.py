@@ -6,6 +6,8 @@ from tasks.problems.problem import Job
 
 
 class InlineExecutor:
+    """This executor solves one job at a time in this process, with all the given cores."""
+
     def __init__(self, store: Store, cores: int) -> None:
         self._store, self._cores = store, cores
         self._next: list[tuple[Job, str | None]] = []

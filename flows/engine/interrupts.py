@@ -9,7 +9,11 @@ from typing import Any
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[Callable[[], None]]:
-    """Raise again what a signal handler raised: at the end, and whenever the result is called."""
+    """Keep an interruption within this block from being lost.
+
+    What a signal handler raised is raised again at the end of the block, and whenever the function
+    that the block is given is called.
+    """
     raised: list[BaseException] = []
     handlers: dict[int, Any] = {}
 
@@ -25,10 +29,10 @@ def interruptible() -> Iterator[Callable[[], None]]:
             raise raised[-1] from None
 
     if threading.current_thread() is threading.main_thread():
-        for own in (signal.SIGINT, signal.SIGTERM):
-            if callable(handler := signal.getsignal(own)):
-                handlers[own] = handler
-                signal.signal(own, handle)
+        for caught in (signal.SIGINT, signal.SIGTERM):
+            if callable(handler := signal.getsignal(caught)):
+                handlers[caught] = handler
+                signal.signal(caught, handle)
     try:
         yield check
     finally:

@@ -6,6 +6,7 @@ from flows.campaign.settings import ComputeSettings
 
 
 def cores() -> int:
+    """The number of cores that this process may use."""
     from dask.system import cpu_count
 
     return int(cpu_count())

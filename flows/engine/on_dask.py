@@ -28,6 +28,8 @@ _BACKLOG = 5000
 
 
 class DaskExecutor:
+    """This executor submits each job to Dask as a Prefect task, and survives dying workers."""
+
     def __init__(self, runner: DaskTaskRunner, workers: Workers, store: Store) -> None:
         self._runner, self._workers, self._store = runner, workers, store
         self._running: dict[str, Job] = {}
@@ -40,14 +42,20 @@ class DaskExecutor:
         self._next_look = 0.0
 
     def has_room(self, job: Job) -> bool:
+        """Whether the job may be submitted now.
+
+        Local workers get about one long job each, and no more than their shared memory holds. Other
+        clusters are given a backlog, so that they can grow.
+        """
         count, jobs = self._workers.count, [job, *self._running.values()]
         if count is None:
             return len(jobs) <= _BACKLOG
-        largest = sorted((own.problem.memory for own in jobs), reverse=True)[:count]
-        long = sum(own.problem.work > _BRIEF for own in jobs)
+        largest = sorted((each.problem.memory for each in jobs), reverse=True)[:count]
+        long = sum(each.problem.work > _BRIEF for each in jobs)
         return len(jobs) <= 2 * count + 1 and long <= count and sum(largest) <= self._workers.memory
 
     def submit(self, job: Job, priority: float, session: str | None) -> None:
+        """Start a job. Its finished parents are passed along, so that the UI draws the edges."""
         parents = [self._states[key] for key in job.parents if key in self._states]
         parameters = {"job": job, "store": self._store, "session": session, "cores": idle_cores}
         large = self._workers.count is None and job.problem.memory > BASE_MEMORY
@@ -57,6 +65,7 @@ class DaskExecutor:
         future.add_done_callback(lambda _: self._finished.put((job, session)))
 
     def next_finished(self) -> tuple[Job, Outcome]:
+        """Wait for a job to end. One whose worker died runs once more, when nothing else does."""
         while True:
             self.look_after_workers()
             if self._suspects and not self._running:
@@ -83,7 +92,7 @@ class DaskExecutor:
             if new := sorted(known.keys() - self._checked):
                 check_workers(client, new, self._store)
                 self._checked.update(new)
-            limits = [own["memory_limit"] or float("inf") for own in known.values()]
+            limits = [worker["memory_limit"] or float("inf") for worker in known.values()]
             for job in waiting or self._running.values():
                 if limits and (need := job.problem.memory + BASE_MEMORY) > max(limits):
                     raise InputError(
@@ -92,7 +101,11 @@ class DaskExecutor:
                     )
 
     def _outcome(self, job: Job, future: Any) -> Outcome | None:
-        """None for a job that must run again alone: Dask blames all that a dead worker held."""
+        """What became of a finished task, or None if it must run again alone.
+
+        Dask blames all the tasks that a dead worker held, so only a run alone shows which one
+        killed it.
+        """
         try:
             state = dask_future(future).result()
             result = state.result(raise_on_failure=False)
@@ -117,6 +130,7 @@ class DaskExecutor:
 
 @contextlib.contextmanager
 def dask_executor(workers: Workers, store: Store, waiting: list[Job]) -> Iterator[DaskExecutor]:
+    """An executor on these workers. Those that we did not start are checked first."""
     with DaskTaskRunner(address=workers.address, client_kwargs={"timeout": 30}) as runner:
         try:
             client = runner.client

@@ -14,17 +14,20 @@ MEMORY = "nlce-memory"
 
 
 def _probe() -> Callable[..., str | None]:
-    """A closure travels by value, so it also runs where this package is missing."""
+    """A function that says what keeps a worker from doing our tasks, or None if nothing does.
+
+    It is a closure, which travels by value, so it also runs where this package is missing.
+    """
 
     def probe(release: str, location: str, store_id: str, api: str) -> str | None:
         import importlib.metadata
 
         try:
-            own = importlib.metadata.version("nlce-flow")
+            installed = importlib.metadata.version("nlce-flow")
         except importlib.metadata.PackageNotFoundError:
             return "does not have nlce-flow installed"
-        if own != release:
-            return f"runs nlce-flow {own}, and this is {release}"
+        if installed != release:
+            return f"runs nlce-flow {installed}, and this is {release}"
         try:
             import httpx
 
@@ -44,6 +47,7 @@ def _probe() -> Callable[..., str | None]:
 
 
 def check_workers(client: Client, addresses: list[str], store: Store) -> None:
+    """Refuse workers that lack this release, or that cannot reach the store or Prefect."""
     arguments = versions()["nlce-flow"], store.location, store.id, get_current_settings().api.url
     replies = client.run(_probe(), *arguments, workers=addresses, on_error="ignore")
     for address, complaint in replies.items():

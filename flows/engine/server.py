@@ -17,6 +17,7 @@ _START_SECONDS = 300
 
 
 def configured_api() -> str | None:
+    """The URL of the Prefect server that the user has configured, if there is one."""
     quieten()
     from prefect.settings import get_current_settings
 
@@ -32,7 +33,11 @@ def _answers() -> bool:
 
 @contextlib.contextmanager
 def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator[str]:
-    """The address of the UI. Given a `port`, our server has one, and runs schedules."""
+    """Make sure of a Prefect server within this block, and give the address of its UI.
+
+    Unless one is configured, we start our own. Only with a `port` does it serve the UI and run
+    schedules.
+    """
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     if url := configured_api():
@@ -43,7 +48,7 @@ def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator
             )
         yield get_current_settings().ui_url or url.removesuffix("/api")
         return
-    home, full, port = Path(get_current_settings().home), port is not None, port or free_port()
+    home, with_ui, port = Path(get_current_settings().home), port is not None, port or free_port()
     address = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}"
     environment = {
         "PREFECT_HOME": str(home),
@@ -58,7 +63,7 @@ def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator
             if child is None or not child.is_alive:  # two first starts can collide on the database
                 if (failures := failures + 1) > 3 and child:
                     raise OSError(f"the Prefect server does not start: {child.last_words()}")
-                child = Child(__name__, host, str(port), str(int(full)), environment=environment)
+                child = Child(__name__, host, str(port), str(int(with_ui)), environment=environment)
                 stack.callback(child.stop)
             if time.monotonic() > deadline:
                 raise OSError(f"the Prefect server did not start within {_START_SECONDS} s")
@@ -73,18 +78,20 @@ def _listening(host: str, port: int) -> bool:
 
 
 def check_port(host: str, port: int) -> None:
+    """Refuse a port that is taken, if our own server would need it."""
     if not configured_api() and _listening(host, port):
         raise InputError(
             f"--port: {port} is in use; choose another, or set PREFECT_API_URL to the server there"
         )
 
 
-def _serve(host: str, port: int, full: bool) -> None:
+def _serve(host: str, port: int, with_ui: bool) -> None:
+    """In the child process: run the server until the parent lets go."""
     stopped = threading.Event()
     end_with_parent(stopped.set, patience=6)
     import uvicorn
 
-    app = server_app(with_ui_and_schedules=full)
+    app = server_app(with_ui_and_schedules=with_ui)
     server = uvicorn.Server(
         uvicorn.Config(app, host, port, log_level="error", timeout_graceful_shutdown=1)
     )

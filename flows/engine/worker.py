@@ -12,7 +12,7 @@ from flows.engine.prefect_internals import send_queued_logs_and_events
 
 
 def idle_cores() -> int:
-    """On a worker: its own core, and a fair share of those that idle workers on its host leave."""
+    """The cores that a task may use now: its worker's, and a share of idle ones on its host."""
     from dask.system import cpu_count
     from distributed import get_client, get_worker
 
@@ -34,6 +34,7 @@ _seen = {"until": 0.0, "cores": 1.0}
 
 
 async def _work(address: str, folder: str) -> None:
+    """Take tasks from the scheduler at this address until it closes."""
     from distributed import Worker
 
     import tasks.prefect_task  # noqa: F401 - loaded while the Prefect server is still starting
@@ -44,6 +45,7 @@ async def _work(address: str, folder: str) -> None:
 
 
 def _leave(folder: str) -> None:
+    """Clear the scratch folder, send Prefect the last states, and exit at once."""
     shutil.rmtree(folder, ignore_errors=True)
     if "tasks.prefect_task" in sys.modules:
         send_queued_logs_and_events()

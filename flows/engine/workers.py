@@ -25,7 +25,10 @@ _SCHEDULER = {"distributed.scheduler.worker-ttl": "30 minutes"}
 
 @dataclass(frozen=True)
 class Workers:
-    """`count` and `memory` are set for local workers, which share this machine."""
+    """A Dask cluster as a run sees it: the scheduler's address, and a way to replace dead workers.
+
+    `count` and `memory` are set only for local workers, which share this machine.
+    """
 
     address: str
     count: int | None = None
@@ -34,6 +37,7 @@ class Workers:
 
 
 def cluster_class(compute: ComputeSettings) -> Any:
+    """The Dask cluster class that `compute.cluster` names."""
     module, _, name = (compute.cluster or "").rpartition(".")
     try:
         found = getattr(importlib.import_module(module), name)
@@ -46,6 +50,7 @@ def cluster_class(compute: ComputeSettings) -> Any:
 
 @contextlib.contextmanager
 def dask_workers(compute: ComputeSettings) -> Iterator[Workers]:
+    """The workers that [compute] asks for. Those that it starts end with the block."""
     with dask.config.set(_SCHEDULER):
         if compute.scheduler:
             yield Workers(compute.scheduler)
@@ -55,7 +60,7 @@ def dask_workers(compute: ComputeSettings) -> Iterator[Workers]:
 
 
 def _on_loopback(options: dict[str, Any], section: str) -> dict[str, Any]:
-    """A job queue's options, unless these or Dask's configuration name a network."""
+    """A job queue's options with loopback addresses, unless the user has named a network."""
 
     def setting(name: str) -> Any:
         return options.get(name, dask.config.get(f"{section}.{name}", None))
@@ -72,13 +77,14 @@ def _on_loopback(options: dict[str, Any], section: str) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def _from_class(compute: ComputeSettings) -> Iterator[Workers]:
-    kind, options = cluster_class(compute), dict(compute.options)
-    if kind.__module__.startswith("dask_jobqueue"):
-        options = _on_loopback(options, f"jobqueue.{kind.job_cls.config_name}")
-    elif issubclass(kind, LocalCluster):
+    """Start a cluster of the class in [compute], and scale it."""
+    chosen, options = cluster_class(compute), dict(compute.options)
+    if chosen.__module__.startswith("dask_jobqueue"):
+        options = _on_loopback(options, f"jobqueue.{chosen.job_cls.config_name}")
+    elif issubclass(chosen, LocalCluster):
         options = LOOPBACK | options
     try:
-        cluster = kind(**options)
+        cluster = chosen(**options)
     except (TypeError, ValueError, RuntimeError, OSError) as error:
         raise InputError(f"compute.options: {compute.cluster} does not start: {error}") from None
     with cluster:
@@ -91,6 +97,7 @@ def _from_class(compute: ComputeSettings) -> Iterator[Workers]:
 
 @contextlib.contextmanager
 def _local(compute: ComputeSettings) -> Iterator[Workers]:
+    """Start a scheduler here, and one child process for each worker that there is room for."""
     memory = machine.memory(compute)
     count = compute.workers or max(1, min(machine.cores(), memory // (2 * BASE_MEMORY)))
     with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **LOOPBACK) as cluster:
