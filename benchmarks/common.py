@@ -41,10 +41,10 @@ def fresh(**tables):
 def reduced(store, **tables):
     """A campaign's dataset by plain calls on one core, without the time that figures take."""
     from flows.engine.inline import InlineExecutor
+    from flows.engine.preparation import prepare_run
     from flows.reduction import reduced_dataset
-    from flows.run import Run
 
-    run = Run(tables, store=f"{store}/store", out=f"{store}/out", inline=True)
+    run = prepare_run(tables, store=f"{store}/store", out=f"{store}/out", inline=True)
     run.schedule.run(InlineExecutor(run.store, 1), run.observe)
     run.raise_for_failures()
     return reduced_dataset(run.study, run.ledger)

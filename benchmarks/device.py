@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from flows.engine.inline import InlineExecutor
+from flows.engine.preparation import prepare_run
 from flows.reduction import reduced_dataset
-from flows.run import Run
 from nlce.arrays import Reals
 
 CASE = {
@@ -22,7 +22,7 @@ Figure = tuple[str, float, tuple[float, float] | None]
 
 def dispersion(folder: str, **tables: Any) -> tuple[Reals, Reals]:
     """Omega and its statistical error, without the figures that a full run would draw."""
-    run = Run(CASE | tables, store=f"{folder}/store", out=f"{folder}/out", inline=True)
+    run = prepare_run(CASE | tables, store=f"{folder}/store", out=f"{folder}/out", inline=True)
     run.schedule.run(InlineExecutor(run.store, 1), run.observe)
     run.raise_for_failures()
     result = reduced_dataset(run.study, run.ledger)

@@ -40,7 +40,8 @@ def per_task(marks):
 
 
 def ours(tables, folder, workers):
-    from flows.run import Run
+    from flows.engine.preparation import prepare_run
+    from flows.run import finish_run
 
     start, marks = time.perf_counter(), []
 
@@ -48,10 +49,10 @@ def ours(tables, folder, workers):
         if finished:
             marks.append((time.perf_counter(), time.process_time()))
 
-    run = Run(
+    run = prepare_run(
         tables, store=f"{folder}/store", out=f"{folder}/out", workers=workers, observe=observe
     )
-    run.finish()
+    finish_run(run)
     run.raise_for_failures()
     seconds, usage = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF)
     return seconds, usage.ru_maxrss / 1024, len(marks), per_task(marks) if marks else None

@@ -1,21 +1,28 @@
 """The campaigns that a store has seen, so that it can be reduced without their files."""
 
+import contextlib
 import copy
 import time
 from collections.abc import Iterator
 from typing import Any
 
-from flows.campaign.campaign import Campaign, parse
+from flows.campaign.campaign import Campaign
+from flows.reading import parse
 from flows.studies.kinds import study_of
+from flows.studies.ledger import Ledger
 from flows.studies.study import Study
 from nlce.errors import InputError
 from nlce.parsing import suggestion
 from nlce.record import Record
 from storage.store import Store, digest
+from tasks.problems.counts import Measurement
 
 
 def keep_campaign(store: Store, campaign: Campaign, epoch: int) -> None:
-    """Entries are named <time>-<digest>, so that the last one sorts last."""
+    """Add the campaign to the store's history, unless it is the last entry already.
+
+    Entries are named <time>-<digest>, so that the last one sorts last.
+    """
     facts = {"tables": campaign.tables, "epoch": epoch}
     if _has_empty_bonds(campaign.tables):
         facts["no_bonds"] = True
@@ -55,6 +62,7 @@ def _versions(store: Store) -> Iterator[dict[str, Any]]:
 
 
 def stored_names(store: Store) -> list[str]:
+    """The names of the store's campaigns, the most recent first."""
     if store.id is None:
         raise InputError(f"store: there is none at {store.location}")
     if not (names := list(dict.fromkeys(facts["tables"]["name"] for facts in _versions(store)))):
@@ -71,3 +79,25 @@ def stored_study(store: Store, name: str | None = None, epoch: int | None = None
         if facts["tables"]["name"] == (name or names[0]) and epoch in (None, facts["epoch"]):
             return study_of(_stored_campaign(facts), facts["epoch"])
     raise InputError(f"--measurement: the campaign has no measurement {(epoch or 0) + 1}")
+
+
+def current_study(campaign: Campaign, ledger: Ledger) -> Study[Any]:
+    """The study that a run of this campaign would work on now.
+
+    With `remeasure`, that is the last measurement if it is not complete, or else a new one.
+    """
+    study = study_of(campaign)
+    if campaign.device and campaign.device.remeasure:
+        with contextlib.suppress(InputError):  # the store has not seen this campaign
+            last = stored_study(ledger.store, campaign.name)
+            study.epoch = last.epoch + _is_measured(last, ledger)
+        while _is_measured(study, ledger):  # by a campaign of another name
+            study.epoch += 1
+    return study
+
+
+def _is_measured(study: Study[Any], ledger: Ledger) -> bool:
+    """Whether the study measures on a device, and all its jobs are done."""
+    problems = [job.problem for job in study.all_jobs(ledger)]
+    measures = any(isinstance(problem, Measurement) for problem in problems)
+    return measures and all(map(ledger.has, problems))

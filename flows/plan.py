@@ -1,192 +1,35 @@
-"""What a campaign needs and what a store holds, found without solving anything."""
+"""`nlce plan`: what a campaign needs, found without solving anything."""
 
-import contextlib
 from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from flows.campaign.bonds import describe_bonds
 from flows.campaign.campaign import Campaign
 from flows.campaign.file import Source as CampaignSource
-from flows.campaign.file import load, located
+from flows.campaign.file import located
 from flows.campaign.slips import slips_of
+from flows.device_plan import describe_device
 from flows.engine import machine
-from flows.history import stored_names, stored_study
+from flows.engine.feasibility import check_diagrams, check_memory
+from flows.history import current_study
+from flows.reading import load
 from flows.reduction import output_folder
 from flows.reports.summary import distinct_warnings
-from flows.studies.kinds import study_of
-from flows.studies.measuring import stored_shots
-from flows.studies.study import Ledger, Study, distinct_notes, refuse_unless
+from flows.reports.writing import rendered, write
+from flows.status import describe_jobs
+from flows.studies.ledger import Ledger
+from flows.studies.stacking import distinct_notes
 from nlce.errors import InputError
-from quantum.measurement.budget import expected_error, least_shots, share_out
-from quantum.measurement.subjects import ClusterSubject, RingSubject
-from quantum.measurement.training import least_training_shots, training_budget
-from quantum.settings import DeviceSettings
-from quantum.training.starts import ramp_start
 from storage.store import Store
-from tasks.execute import last_failure
-from tasks.problems.allocation import single_shot_errors
-from tasks.problems.circuit import Training
-from tasks.problems.counts import Measurement
-from tasks.problems.problem import BASE_MEMORY, Job
-from tasks.problems.sources import ClusterSource, Source, subject_of
-
-_DEVICE_POINTS = 5
-
-
-def current_study(campaign: Campaign, ledger: Ledger) -> Study[Any]:
-    """With `remeasure`, the last measurement if it is not complete, or else a new one."""
-    study = study_of(campaign)
-    if campaign.device and campaign.device.remeasure:
-        with contextlib.suppress(InputError):  # the store has not seen this campaign
-            last = stored_study(ledger.store, campaign.name)
-            study.epoch = last.epoch + _is_measured(last, ledger)
-        while _is_measured(study, ledger):  # by a campaign of another name
-            study.epoch += 1
-    return study
-
-
-def _is_measured(study: Study[Any], ledger: Ledger) -> bool:
-    problems = [job.problem for job in study.all_jobs(ledger)]
-    measures = any(isinstance(problem, Measurement) for problem in problems)
-    return measures and all(map(ledger.has, problems))
-
-
-def check_memory(study: Study[Any], jobs: list[Job], available: int) -> None:
-    largest = max(jobs, key=lambda job: job.problem.memory, default=None)
-    if largest and (need := largest.problem.memory + BASE_MEMORY) > available:
-        raise InputError(
-            f"{study.size_key}: {largest.label} needs about {need / 2**30:,.1f} GB of memory, and "
-            f"this machine has {available / 2**30:,.1f} GB to give"
-        )
-
-
-def check_diagrams(jobs: list[Job]) -> None:
-    """Only building the largest perturbative circuit shows whether it has too many diagrams."""
-    circuits = (job.problem.vqe for job in jobs if isinstance(job.problem, Training))
-    if qca := [vqe for vqe in circuits if vqe.settings.ansatz == "qca"]:
-        _ = max(qca, key=lambda v: (v.settings.order, len(v.cluster.hamiltonian.terms))).circuit
-
-
-def _subject(source: Source, ledger: Ledger) -> ClusterSubject | RingSubject:
-    """With the trained angles or, before training, with the first ones."""
-    if record := ledger.get(source.training):
-        return subject_of(source, record)
-    if not isinstance(source, ClusterSource):
-        return source.subject(source.training.preparation.first_angles(0))
-    vqe = source.training.vqe
-    if vqe.settings.ansatz == "qca":
-        return source.subject(vqe.hierarchy.estimates)
-    return source.subject(ramp_start(vqe.circuit, vqe.cluster.hamiltonian))
-
-
-def _measured_points(study: Study[Any], ledger: Ledger) -> list[int]:
-    found = (index for index in range(len(study.points)) if study.sources(index, ledger))
-    return [index for index, _ in zip(found, range(_DEVICE_POINTS), strict=False)]
-
-
-def check_device(study: Study[Any], ledger: Ledger) -> None:
-    """The budget covers the circuits, and the backend exists, is large enough and has quota."""
-    from quantum.providers.backends import MAX_QUBITS, device_target
-
-    device = study.campaign.device
-    assert device
-    for index in _measured_points(study, ledger)[:1]:
-        sources = [source for _, source in study.sources(index, ledger)]
-        refuse_unless(
-            max(source.training.qubits for source in sources) < MAX_QUBITS,
-            f"{study.size_key}: a cluster for a device may have {MAX_QUBITS - 1} sites at most",
-        )
-        subjects = [_subject(source, ledger) for source in sources]
-        experiments = [subject.experiment(zne=device.zne) for subject in subjects]
-        circuits = sum(len(experiment.probes) for experiment in experiments)
-        least, training = least_shots(circuits, device), training_budget(device)
-        refuse_unless(
-            device.shots - training >= least,
-            f"device.shots: measuring {circuits:,} circuits needs {least:,} shots at least, "
-            f"and has {device.shots - training:,}",
-        )
-        if device.train == "device":
-            least = len(subjects) * max(
-                least_training_shots(subject, device) for subject in subjects
-            )
-            refuse_unless(
-                training >= least,
-                f"device.shots: training needs {least:,} shots at least, and has {training:,}; "
-                "raise shots or train_share, or lower train_steps",
-            )
-        device_target(device, max(experiment.qubits for experiment in experiments))
-
-
-def describe_jobs(study: Study[Any], ledger: Ledger) -> list[dict[str, Any]]:
-    """Each job with its state: "finished", "failed" or "missing"."""
-    rows = []
-    for job in study.all_jobs(ledger):
-        state, note = "finished", None
-        if not ledger.has(job.problem):
-            note = last_failure(job.key, ledger.store) if ledger.store.id else None
-            state = "failed" if note else "missing"
-            if job.key in ledger.store.records.damaged:
-                note = note or "its record is damaged, and the next run solves it again"
-        sizes = {"qubits": job.problem.qubits, "memory_bytes": job.problem.memory + BASE_MEMORY}
-        rows.append({"label": job.label, "key": job.key, **sizes, "state": state, "note": note})
-    return rows
-
-
-def describe_device(study: Study[Any], ledger: Ledger) -> list[dict[str, Any]]:
-    """For the first few points: each cluster's circuits, depth and shots, and the error."""
-    if (device := study.campaign.device) is None:
-        return []
-    check_device(study, ledger)
-    points = _measured_points(study, ledger)
-    return [_describe_point(study, index, device, ledger) for index in points]
-
-
-def _describe_point(
-    study: Study[Any], index: int, device: DeviceSettings, ledger: Ledger
-) -> dict[str, Any]:
-    from quantum.providers.runtime import two_qubit_depth
-
-    names, sources = zip(*study.sources(index, ledger), strict=True)
-    subjects = [_subject(source, ledger) for source in sources]
-    training = 0 if study.epoch else training_budget(device)
-    errors = single_shot_errors(subjects, device, device.shots - training)
-    stored = [
-        sum(stored_shots(study, index, source, ledger), np.zeros(len(of_source) + 2, int))
-        for source, of_source in zip(sources, errors, strict=True)
-    ]
-    more = share_out(errors, stored, device.shots - training, device)
-    shots = [old + new for old, new in zip(stored, more, strict=True)]
-    clusters = []
-    for name, subject, by_circuit in zip(names, subjects, shots, strict=True):
-        experiment = subject.experiment(zne=device.zne)
-        clusters.append(
-            {
-                "cluster": name,
-                "qubits": experiment.qubits,
-                "circuits": int((by_circuit > 0).sum()),
-                "two_qubit_depth": two_qubit_depth(device, experiment.qubits, experiment.probes),
-                "shots": int(by_circuit.sum()),
-            }
-        )
-    return {
-        "label": study.points[index].label,
-        "clusters": clusters,
-        "training_shots": training,
-        "stored_shots": int(sum(by_circuit.sum() for by_circuit in stored)),
-        "expected_error": expected_error(errors, shots),
-    }
 
 
 def _draw_lattice(campaign: Campaign, store: Store, out: str | None) -> str:
     """Write the figure of the lattice into the output folder, and give its path."""
-    from flows.reports.files import png, write
     from flows.reports.lattice_figure import lattice_figure
 
     path = output_folder(out, campaign, store) / "lattice.png"
     figure = lattice_figure(campaign.name, campaign.model.geometry, describe_bonds(campaign.model))
-    return str(write(path, png(figure)))
+    return str(write(path, rendered(figure, "png")))
 
 
 def describe_plan(
@@ -229,12 +72,3 @@ def describe_plan(
         "warnings": distinct_warnings(labels, [of_point.warnings for of_point in slips]),
         "notes": notes,
     }
-
-
-def describe_store(location: str) -> dict[str, Any]:
-    ledger = Ledger(Store.open(location))
-    campaigns = [
-        {"name": name, "jobs": describe_jobs(stored_study(ledger.store, name), ledger)}
-        for name in stored_names(ledger.store)
-    ]
-    return {"store": ledger.store.location, "campaigns": campaigns}

@@ -1,6 +1,7 @@
 """From a store's records to a result, and to the files that show it."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,11 @@ from typing import Any
 import xarray as xr
 
 from flows.campaign.campaign import Campaign
-from flows.studies.study import Ledger, Study
+from flows.reading import result_of
+from flows.reports.result import Result
+from flows.reports.writing import write_report
+from flows.studies.ledger import Ledger
+from flows.studies.study import Study
 from nlce.errors import InputError
 from storage.files import absolute
 from storage.store import Store
@@ -17,10 +22,14 @@ from tasks.execute import one_blas_thread
 
 @dataclass(frozen=True)
 class Reduced:
-    """The dataset's attributes say where in the store it is kept."""
+    """A result and the files of its report. The dataset's attributes say where it is stored."""
 
-    dataset: xr.Dataset
+    result: Result
     files: list[Path]
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        return self.result.dataset
 
 
 def output_folder(out: str | os.PathLike[str] | None, campaign: Campaign, store: Store) -> Path:
@@ -40,17 +49,17 @@ def output_folder(out: str | os.PathLike[str] | None, campaign: Campaign, store:
 
 
 def reduced_dataset(study: Study[Any], ledger: Ledger) -> xr.Dataset:
+    """The study's result. One thread computes it, so that its digits are the same everywhere."""
     with one_blas_thread():
         return study.reduce(ledger)
 
 
-def reduce(study: Study[Any], ledger: Ledger, out: Path) -> Reduced:
-    from flows.reports.files import write_report
-
+def reduce(study: Study[Any], ledger: Ledger, out: Path, formats: Sequence[str]) -> Reduced:
+    """Reduce the records, keep the result in the store, and write its report into `out`."""
     dataset, store = reduced_dataset(study, ledger), ledger.store
     try:
         group = store.keep_result(study.campaign.slug, dataset)
     except OSError:  # a read-only or full store can still be reported on
         group = ""
-    dataset = dataset.assign_attrs(store=store.location, group=group)
-    return Reduced(dataset, write_report(dataset, out))
+    result = result_of(dataset.assign_attrs(store=store.location, group=group))
+    return Reduced(result, write_report(result, out, formats))

@@ -2,10 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
+from flows.campaign.settings import FIGURE_FORMATS
 from flows.history import stored_names, stored_study
+from flows.reading import result_of
 from flows.reduction import Reduced, output_folder, reduce, reduced_dataset
-from flows.studies.study import Ledger
+from flows.reports.overlay import overlay_figure
+from flows.reports.writing import rendered, write
+from flows.studies.ledger import Ledger
+from flows.studies.study import Study
+from nlce.errors import InputError
+from nlce.parsing import suggestion
 from storage.store import Store
 
 
@@ -16,23 +24,36 @@ def report(
     campaign: str | None = None,
     measurement: int | None = None,
     overlays: Sequence[str] = (),
+    figure_formats: Sequence[str] = (),
 ) -> tuple[Reduced, dict[str, int]]:
-    """The result and its task counts. An overlay is a campaign of this store, or another store."""
+    """Reduce a stored campaign and write its report. Give the result and its task counts.
+
+    Each of the `overlays` is a campaign of this store, or another store. `figure_formats` replace
+    those that the campaign asks for.
+    """
+    formats = list(dict.fromkeys(name.lower() for name in figure_formats))
+    for name in formats:
+        if name not in FIGURE_FORMATS:
+            hint = suggestion(name, FIGURE_FORMATS)
+            raise InputError(f"--figure-format: {name!r} is not a valid value; {hint}")
     store = Store.open(location)
     study = stored_study(store, campaign, None if measurement is None else measurement - 1)
-    others = []
-    for name in overlays:
-        own = store if name in stored_names(store) else Store.open(name)
-        others.append((stored_study(own, name if own is store else None), Ledger(own)))
+    formats = formats or list(study.campaign.output.formats)
+    others = [_overlaid_study(name, store) for name in overlays]
     ledger, folder = Ledger(store), output_folder(out, study.campaign, store)
-    reduced = reduce(study, ledger, folder)
+    reduced = reduce(study, ledger, folder, formats)
     if others:
-        from flows.reports.files import png, write
-        from flows.reports.finite_figures import overlay
-
-        figure = overlay([reduced.dataset, *(reduced_dataset(*other) for other in others)])
-        reduced = replace(
-            reduced, files=[write(folder / "overlay.png", png(figure)), *reduced.files]
-        )
+        results = [result_of(reduced_dataset(*other)) for other in others]
+        figure = overlay_figure([reduced.result, *results])
+        paths = [write(folder / f"overlay.{name}", rendered(figure, name)) for name in formats]
+        reduced = replace(reduced, files=[*paths, *reduced.files])
     done = [ledger.has(job.problem) for job in study.all_jobs(ledger)]
     return reduced, {"solved": 0, "reused": sum(done), "failed": len(done) - sum(done)}
+
+
+def _overlaid_study(name: str, store: Store) -> tuple[Study[Any], Ledger]:
+    """The campaign of this name in the store, or else the last one of the store at this path."""
+    if name in stored_names(store):
+        return stored_study(store, name), Ledger(store)
+    other = Store.open(name)
+    return stored_study(other), Ledger(other)

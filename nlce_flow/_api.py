@@ -6,7 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from flows.run import Run
+from flows.engine.preparation import prepare_run
+from flows.run import finish_run
 
 
 def run_campaign(
@@ -23,7 +24,9 @@ def run_campaign(
     The options are those of `nlce run`. Bad input raises `InputError` before any work. If tasks
     fail, the others finish and are stored, and `WorkFailedError` is raised.
     """
-    run = Run(campaign, store=store, out=out, workers=workers, scheduler=scheduler, inline=inline)
-    dataset = run.finish().dataset
+    run = prepare_run(
+        campaign, store=store, out=out, workers=workers, scheduler=scheduler, inline=inline
+    )
+    dataset = finish_run(run).dataset
     run.raise_for_failures()
     return dataset.assign_attrs(run.schedule.tally.counts)

@@ -35,7 +35,7 @@ def print_json(document: Any) -> None:
 
 
 def table(rows: Sequence[Sequence[object]], title: str | None = None) -> None:
-    """The first row is the header. Nothing is wrapped or cut, so no digit is lost."""
+    """Print a table whose first row is the header. No cell is wrapped or cut."""
     header, *body = (
         [as_printed("" if cell is None else str(cell)) for cell in row] for row in rows
     )
@@ -50,8 +50,9 @@ def table(rows: Sequence[Sequence[object]], title: str | None = None) -> None:
 
 
 def show_result(reduced: Reduced) -> None:
-    result = reduced.dataset
-    table(summary_table(result), result.attrs["name"])
+    """Print a result's summary, its errors and warnings, and where its files are."""
+    result = reduced.result
+    table(summary_table(result), result.campaign.name)
     for line in error_lines(result):
         print(line)
     _show_warnings(warning_lines(result))
@@ -59,6 +60,7 @@ def show_result(reduced: Reduced) -> None:
 
 
 def show_plan(plan: dict[str, Any]) -> None:
+    """Print the JSON of `nlce plan` as tables: the bonds, the tasks, and the use of a device."""
     print(plan["name"])
     bonds = [
         [bond["sites"], bond["offset"], f"{bond['length']:.6g}", couplings_text(bond)]
@@ -108,7 +110,7 @@ def gigabytes(size: int) -> str:
 
 @contextlib.contextmanager
 def progress() -> Iterator[Observer]:
-    """A live bar on a terminal, and otherwise a line for each finished task."""
+    """An observer that shows a live bar on a terminal, or else a line for each finished task."""
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         start = time.monotonic()

@@ -90,7 +90,8 @@ def run(
     ] = False,
 ) -> None:
     """Run or continue a campaign."""
-    from flows.run import Run
+    from flows.engine.preparation import prepare_run
+    from flows.run import finish_run
     from nlce_flow import _display
 
     places: dict[str, Any] = {
@@ -100,9 +101,11 @@ def run(
         "scheduler": scheduler,
     }
     with _display.progress() as observe:
-        job = Run(file, **places, overrides=overrides or (), inline=inline, observe=observe)
-        reduced = job.finish()
-    tally = job.schedule.tally
+        prepared = prepare_run(
+            file, **places, overrides=overrides or (), inline=inline, observe=observe
+        )
+        reduced = finish_run(prepared)
+    tally = prepared.schedule.tally
     _show(reduced, tally.counts, as_json)
     if not as_json:
         print("Tasks: {solved} solved, {reused} reused, {failed} failed.".format(**tally.counts))
@@ -116,7 +119,7 @@ def _show(reduced: Any, tasks: dict[str, int], as_json: bool) -> None:
     from nlce_flow import _display
 
     if as_json:
-        _display.print_json(document(reduced.dataset, tasks))
+        _display.print_json(document(reduced.result, tasks))
     else:
         _display.show_result(reduced)
 
@@ -143,7 +146,7 @@ def plan(
 @app.command()
 def status(store: Stored, as_json: Json = False) -> None:
     """Show what is finished, failed and missing."""
-    from flows.plan import describe_store
+    from flows.status import describe_store
     from nlce_flow import _display
 
     found = describe_store(store)
@@ -179,12 +182,24 @@ def report(
         list[str] | None,
         typer.Option(metavar="NAME_OR_STORE", help="Draw another campaign on the same axes."),
     ] = None,
+    figure_format: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FORMAT",
+            help="png, pdf or svg; repeat it for several. Left out, as the campaign says.",
+        ),
+    ] = None,
 ) -> None:
     """Reduce a store to tables and figures, without solving anything."""
     from flows.report import report
 
     reduced, tasks = report(
-        store, out=out, campaign=campaign, measurement=measurement, overlays=overlay or ()
+        store,
+        out=out,
+        campaign=campaign,
+        measurement=measurement,
+        overlays=overlay or (),
+        figure_formats=figure_format or (),
     )
     _show(reduced, tasks, as_json)
     if tasks["failed"]:
@@ -244,7 +259,9 @@ def ui(host: Host = "127.0.0.1", port: Port = 4200) -> None:
 
 
 def main() -> None:
-    """Exit codes: 0 done, 1 work failed, 2 bad input, 130 interrupted."""
+    """Run the command. It exits with 0 if done, 1 if work failed, 2 for bad input and 130 if
+    interrupted.
+    """
     use_utf8_for_files()
     spell_out_in_streams()
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -5,8 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from flows.engine.preparation import prepare_run
 from flows.reduction import reduced_dataset
-from flows.run import Run
 from nlce.clusters.cluster import Cluster
 from nlce.models.settings import ModelSettings
 
@@ -28,7 +28,7 @@ def solve(store="store", **tables):
     """A campaign's dataset, from plain calls and without figures. Task counts are attributes."""
     from flows.engine.inline import InlineExecutor
 
-    run = Run(tables, store=store, inline=True)
+    run = prepare_run(tables, store=store, inline=True)
     run.schedule.run(InlineExecutor(run.store, 1), run.observe)
     run.raise_for_failures()
     return reduced_dataset(run.study, run.ledger).assign_attrs(run.schedule.tally.counts)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from flows.campaign.file import load
-from flows.campaign.reference import reference_page
+from flows.campaign_page import reference_page
+from flows.reading import load
 from flows.studies.kinds import study_of
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from storage.store import Store
 from tests.support import ROOT
 

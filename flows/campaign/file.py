@@ -10,7 +10,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from flows.campaign.campaign import Campaign, parse
+from flows.campaign.campaign import Campaign
+from flows.campaign.method_table import MethodTable
+from flows.campaign.parser import parse_tables
 from flows.campaign.slips import refuse_rounded_positions
 from nlce.errors import InputError
 
@@ -25,26 +27,26 @@ _MARKS = (
 _COMMENT = re.compile(r"""((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*)#.*""")
 
 
-def load(source: Source, overrides: Sequence[str] = ()) -> Campaign:
-    """A campaign from a file, or from a mapping of the same tables."""
-    if isinstance(source, Mapping):
-        return _checked(_overridden(copy.deepcopy(dict(source)), overrides))
+def read_campaign(
+    source: Source, methods: Sequence[MethodTable], overrides: Sequence[str] = ()
+) -> Campaign:
+    """The campaign in a file, or in a mapping of the same tables, with `--set` applied."""
     with located(source, overrides):
-        stem = path_as_text(Path(source).stem)
-        name = "".join(c for c in stem if c.isprintable()).strip() or "campaign"
-        return _checked(_overridden(_tables(_text(Path(source))), overrides), name)
+        if isinstance(source, Mapping):
+            tables, name = copy.deepcopy(dict(source)), "campaign"
+        else:
+            stem = path_as_text(Path(source).stem)
+            name = "".join(c for c in stem if c.isprintable()).strip() or "campaign"
+            tables = _tables(_text(Path(source)))
+        campaign = parse_tables(_overridden(tables, overrides), methods, name)
+        # This is no part of parsing, because a store with such a campaign must keep reporting.
+        refuse_rounded_positions(campaign.model)
+    return campaign
 
 
 def path_as_text(path: str | os.PathLike[str]) -> str:
     """A path for people to read. Bytes that the locale cannot decode are read as UTF-8."""
     return os.fspath(path).encode(errors="surrogateescape").decode(errors="ignore")
-
-
-def _checked(tables: Mapping[str, Any], default_name: str = "campaign") -> Campaign:
-    campaign = parse(tables, default_name)
-    # This is no part of `parse`, because a store that holds such a campaign must keep reporting.
-    refuse_rounded_positions(campaign.model)
-    return campaign
 
 
 @contextmanager
@@ -63,6 +65,7 @@ def located(source: Source, overrides: Sequence[str] = ()) -> Iterator[None]:
 
 
 def _text(path: Path) -> str:
+    """The file's text without its comments, whatever its encoding and line ends."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -84,6 +87,7 @@ def _text(path: Path) -> str:
 
 
 def _tables(text: str) -> dict[str, Any]:
+    """The tables in TOML text. A syntax error gets a hint at its likely cause."""
     try:
         return tomllib.loads(text)
     except (RecursionError, ValueError) as error:
@@ -106,6 +110,7 @@ def _tables(text: str) -> dict[str, Any]:
 
 
 def _overridden(tables: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
+    """The tables with each override, such as "model.J=0.3", written into them."""
     for override in overrides:
         path, equals, text = override.partition("=")
         if not equals or not all(keys := [key.strip() for key in path.split(".")]):

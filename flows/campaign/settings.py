@@ -1,6 +1,6 @@
-"""The tables of a campaign file that say what to compute, where, and what to show."""
+"""The [output] and [compute] tables of a campaign file, and types that method tables share."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -8,11 +8,18 @@ from nlce.parsing import Integer, Number, Table, refusal
 
 MAX_SITES = 256
 MAX_K_POINTS = 100_000
+FigureFormat = Literal["png", "pdf", "svg"]
+FIGURE_FORMATS: tuple[str, ...] = get_args(FigureFormat)
 
 
 def _listed(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     return value if isinstance(value, list | tuple) else [value]
+
+
+def _formats(value: Any) -> Any:
+    words = [word.strip().lower() if isinstance(word, str) else word for word in _listed(value)]
+    return [word for number, word in enumerate(words) if word not in words[:number]]
 
 
 Cells = Annotated[
@@ -26,15 +33,29 @@ Momentum = Annotated[
 
 
 class OutputSettings(Table):
+    """The [output] table says what a report shows, and in which formats."""
+
     k_over_pi: Annotated[tuple[Momentum, ...], BeforeValidator(_listed)] | None = Field(
         None, min_length=1, max_length=MAX_K_POINTS
     )
     """An expansion's momenta, as k·a/π per translation. Left out, a high-symmetry path."""
     broadening: Number | None = Field(None, gt=0)
     """The Gaussian width in energy with which S(k, ω) is drawn. Left out, 1.5% of the range."""
+    figure_formats: Annotated[tuple[FigureFormat, ...], BeforeValidator(_formats)] | None = Field(
+        None, min_length=1
+    )
+    """The formats in which a report's figures are written, such as `["png", "pdf"]`. Left out,
+    PNG alone."""
+
+    @property
+    def formats(self) -> tuple[str, ...]:
+        """The figures' formats, with the default filled in."""
+        return self.figure_formats or ("png",)
 
 
 class ComputeSettings(Table):
+    """The [compute] table says where tasks run. It never changes a result."""
+
     workers: Integer | None = Field(None, ge=1, le=100_000)
     """How many workers to start. Left out, one per core, or one for a `cluster`."""
     scheduler: str | None = None

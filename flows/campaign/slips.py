@@ -10,15 +10,12 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from flows.campaign.campaign import Campaign
-from flows.studies.cluster.settings import ClusterSettings
-from flows.studies.tangent.settings import TangentSettings
-from flows.studies.wannier.settings import WannierSettings
+from flows.campaign.method_table import MethodTable
 from nlce.errors import InputError
 from nlce.geometry.fit import Extent
 from nlce.geometry.lattice import Bond, Lattice
 from nlce.geometry.shells import Split, splits
 from nlce.models.settings import ModelSettings, TermSettings
-from nlce.parsing import Table
 
 _MOST_NAMED = 4
 
@@ -30,20 +27,9 @@ class Slips(NamedTuple):
     notes: list[str]
 
 
-def extent_of(options: Table) -> Extent | None:
-    """The one finite cluster that a method's table asks for. An expansion has none."""
-    if isinstance(options, ClusterSettings):
-        return Extent(options.cells, options.periodic)
-    if isinstance(options, TangentSettings):
-        return Extent(options.cells, periodic=True)
-    if isinstance(options, WannierSettings):
-        return Extent((options.sites,), periodic=True)
-    return None
-
-
 def slips_of(campaign: Campaign) -> list[Slips]:
     """The slips of each point. A term counts only at the points where it is not zero."""
-    model = campaign.model
+    model, method = campaign.model, campaign.method_table
     everywhere = _unbonded_sites(model)
     for split in _splits(model)[:1]:
         everywhere["nearly-equal-lengths"] = _split_message(model.geometry, split)
@@ -60,9 +46,9 @@ def slips_of(campaign: Campaign) -> list[Slips]:
                 f"in model.terms, {_listed(repeated)}. The strengths are added; if the term is "
                 "meant once, remove one of the entries"
             )
-        if extent := extent_of(point.options):
+        if method.extent:
             bonds = _each_once([bond for _, bond, _ in point.model.bond_terms])
-            misfits = _misfits(bonds, extent, campaign.kind)
+            misfits = _misfits(bonds, method.extent(point.options), method)
             warnings, notes = warnings | misfits.warnings, list(misfits.notes)
         found.append(Slips(warnings, notes))
     return found
@@ -94,6 +80,7 @@ def _splits(model: ModelSettings) -> list[Split]:
 
 
 def _split_message(lattice: Lattice, split: Split) -> str:
+    """The message for two bonds of nearly equal length that fall into different shells."""
     by_hand = "give each of these terms its sites and offset"
     if split.neighbour == 1:
         by_hand = "list the nearest neighbours in model.lattice.bonds"
@@ -124,6 +111,8 @@ def _unbonded_sites(model: ModelSettings) -> dict[str, str]:
 
 
 class _Repeat(NamedTuple):
+    """Two terms that put one operator on the same place, and the words that say so."""
+
     terms: tuple[TermSettings, TermSettings]
     message: str
 
@@ -160,6 +149,7 @@ def _repeated_terms(model: ModelSettings) -> Iterator[_Repeat]:
 
 
 def _each_once(bonds: list[Bond]) -> tuple[Bond, ...]:
+    """The bonds without repeats. A bond and its reverse are the same."""
     found: dict[Bond, Bond] = {}
     for bond in bonds:
         found.setdefault(min(bond, bond.reverse), bond)
@@ -167,13 +157,11 @@ def _each_once(bonds: list[Bond]) -> tuple[Bond, ...]:
 
 
 @lru_cache(maxsize=64)
-def _misfits(bonds: tuple[Bond, ...], extent: Extent, kind: str) -> Slips:
+def _misfits(bonds: tuple[Bond, ...], extent: Extent, method: MethodTable) -> Slips:
     """What becomes of the bonds that a finite cluster is too small for."""
 
     def size(cluster: Extent) -> str:
-        if kind == "wannier":
-            return f"wannier.sites = {cluster.cells[0]}"
-        return f"{kind}.cells = {list(cluster.cells)}"
+        return f"{method.name}.{method.extent_as_typed(cluster)}"
 
     found = Slips({}, [])
     if dropped := list(filter(extent.drops, bonds)):

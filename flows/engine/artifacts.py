@@ -1,6 +1,7 @@
 """What a campaign shows in the Prefect UI."""
 
 import base64
+import itertools
 import re
 import time
 from typing import Any
@@ -10,7 +11,8 @@ from prefect import artifacts
 from flows.engine.schedule import Tally
 from flows.reduction import Reduced
 from flows.reports.summary import error_lines, summary_table, warning_lines
-from flows.studies.study import Ledger
+from flows.reports.writing import figures, rendered
+from flows.studies.ledger import Ledger
 
 _ROWS = 1000
 
@@ -21,13 +23,17 @@ def escaped(text: str) -> str:
 
 
 class ProgressArtifact:
-    """Tasks that wait in Dask have no task run yet, so only this shows the backlog."""
+    """The progress bar of a flow run in the UI.
+
+    Tasks that wait in Dask have no task run yet, so only this shows the backlog.
+    """
 
     def __init__(self) -> None:
         self._id: Any = artifacts.create_progress_artifact(0, description="Finished tasks")
         self._sent = time.monotonic()
 
     def update(self, tally: Tally) -> None:
+        """Send the share of finished tasks, at most once in three seconds and at the end."""
         done, total = len(tally.outcomes), len(tally.jobs)
         if done == total or time.monotonic() - self._sent > 3:
             self._sent = time.monotonic()
@@ -37,6 +43,7 @@ class ProgressArtifact:
 
 
 def publish(reduced: Reduced, tally: Tally, ledger: Ledger) -> None:
+    """Show a finished run in the UI: a table of its tasks, its summary, and its main figure."""
     rows = []
     # Failures first, so that a long table never hides them.
     for key in sorted(tally.outcomes, key=lambda key: tally.outcomes[key].status != "failed")[
@@ -58,13 +65,14 @@ def publish(reduced: Reduced, tally: Tally, ledger: Ledger) -> None:
             }
         )
     artifacts.create_table_artifact(rows, key="nlce-clusters", description="Clusters")
-    header, *body = summary_table(reduced.dataset)
+    header, *body = summary_table(reduced.result)
     lines = ["|".join(["", *map(escaped, row), ""]) for row in (header, *body[:_ROWS])]
     lines.insert(1, "|---" * len(header) + "|")
-    remarks = [*warning_lines(reduced.dataset), *error_lines(reduced.dataset)]
+    remarks = [*warning_lines(reduced.result), *error_lines(reduced.result)]
     notes = [f"- {escaped(line)}" for line in remarks[:_ROWS]]
     text = "\n".join([f"## {escaped(reduced.dataset.attrs['name'])}", "", *lines, "", *notes])
     artifacts.create_markdown_artifact(text, key="nlce-result", description="Result")
-    for path in [path for path in reduced.files if path.suffix == ".png"][:1]:
-        url = "data:image/png;base64," + base64.b64encode(path.read_bytes()).decode()
-        artifacts.create_image_artifact(url, key="nlce-figure", description=path.stem.capitalize())
+    # The figure is drawn again, because the report need not have written it as a PNG.
+    for name, figure in itertools.islice(figures(reduced.result), 1):
+        url = "data:image/png;base64," + base64.b64encode(rendered(figure, "png")).decode()
+        artifacts.create_image_artifact(url, key="nlce-figure", description=name.capitalize())

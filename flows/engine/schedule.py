@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from flows.engine.interrupts import interruptible
-from flows.studies.study import Ledger, Study
+from flows.studies.ledger import Ledger
+from flows.studies.study import Study
 from tasks.execute import Outcome, failure
 from tasks.problems.problem import Job
 
@@ -14,6 +15,8 @@ _SESSIONS = 3
 
 
 class Executor(Protocol):
+    """An executor gets jobs done. The schedule decides which, and in what order."""
+
     def has_room(self, job: Job) -> bool: ...
 
     def submit(self, job: Job, priority: float, session: str | None) -> None: ...
@@ -31,24 +34,34 @@ class Tally:
 
     @property
     def counts(self) -> dict[str, int]:
+        """How many jobs were solved, were reused and have failed."""
         counts = Counter(outcome.status for outcome in self.outcomes.values())
         return {"solved": counts["solved"], "reused": counts["reused"], "failed": counts["failed"]}
 
     @property
     def failures(self) -> list[tuple[str, str]]:
+        """The label of each failed job, and why it failed."""
         return [
-            (self.jobs[key].label, o.message)
-            for key, o in self.outcomes.items()
-            if o.status == "failed"
+            (self.jobs[key].label, outcome.message)
+            for key, outcome in self.outcomes.items()
+            if outcome.status == "failed"
         ]
 
 
 class Observer(Protocol):
+    """An observer is told of a run's progress, for example to show it."""
+
     def __call__(self, tally: Tally, finished: Job | None) -> None:
         """Called when jobs start, and with each one that finishes."""
 
 
 class Schedule:
+    """A schedule hands a study's missing jobs to an executor, each once its parents are done.
+
+    When all of a point's jobs are done, the study is asked again, because their records may call
+    for more, such as deeper circuits or measurements.
+    """
+
     def __init__(self, study: Study[Any], ledger: Ledger) -> None:
         self._study, self._ledger, self.tally = study, ledger, Tally()
         self._children: dict[str, list[str]] = defaultdict(list)
@@ -62,6 +75,7 @@ class Schedule:
 
     @property
     def pending(self) -> list[Job]:
+        """The known jobs that have no outcome yet."""
         return [job for key, job in self.tally.jobs.items() if key not in self.tally.outcomes]
 
     def _add(self, points: list[int]) -> None:
@@ -90,16 +104,19 @@ class Schedule:
                 self._release(job)
 
     def _rank(self, key: str) -> float:
+        """A job's priority is the work along the longest chain of jobs that starts with it."""
         if key not in self._priority:
             after = max(map(self._rank, self._children[key]), default=0.0)
             self._priority[key] = self.tally.jobs[key].problem.work + after
         return self._priority[key]
 
     def _release(self, job: Job) -> None:
+        """Queue a job whose parents are done. Jobs for the device have a queue of their own."""
         entry = -self._priority[job.key], len(self.tally.outcomes), job.key
         heapq.heappush(self._ready[job.problem.on_device], entry)
 
     def run(self, executor: Executor, observe: Observer) -> None:
+        """Work until every job has an outcome. A failed job does not stop the others."""
         with interruptible() as check:
 
             def checked(tally: Tally, finished: Job | None) -> None:
@@ -109,6 +126,7 @@ class Schedule:
             self._run(executor, checked)
 
     def _run(self, executor: Executor, observe: Observer) -> None:
+        """Empty the classical queue and the device's in turn, until both stay empty."""
         while self._ready[False] or self._ready[True]:
             self._drain(False, executor, observe, None)
             if self._ready[True] and (device := self._study.campaign.device):
@@ -121,6 +139,7 @@ class Schedule:
     def _drain(
         self, on_device: bool, executor: Executor, observe: Observer, session: str | None
     ) -> None:
+        """Do the jobs of one queue. Those whose session closed are queued for the next one."""
         ready, running, device = (
             self._ready[on_device],
             self.tally.running,
@@ -157,6 +176,7 @@ class Schedule:
             self._release(job)
 
     def _refusal(self, job: Job) -> Outcome | None:
+        """The failure of a job that must not start because of its parents, or None."""
         if lacking := [p for p in job.problem.needs if not self._ledger.has(p)]:
             return Outcome("failed", f"it needs a {lacking[0].kind} that failed")
         # A cold start would leave other numbers in the store for good.
@@ -166,6 +186,7 @@ class Schedule:
         return None
 
     def _settle(self, job: Job, outcome: Outcome, observe: Observer) -> None:
+        """Note a job's outcome, release its children, and ask its finished points for more jobs."""
         self._ledger.refresh(job.problem)
         if outcome.status != "failed" and not self._ledger.has(job.problem):
             outcome = Outcome(

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from flows.engine.prefect_internals import entrypoint_by_module
+from flows.engine.preparation import prepare_run
 from flows.engine.server import check_port, prefect_api
-from flows.run import Run
 from nlce.errors import InputError
 
 
 def _schedule(cron: str | None, interval: float | None, timezone: str | None) -> Any:
+    """Prefect's schedule for the options --cron or --interval, and --timezone."""
     from prefect.schedules import Cron, Interval
 
     if (cron is None) == (interval is None):
@@ -38,15 +39,20 @@ def serve(
     listen: tuple[str, int],
     announce: Callable[[str], None],
 ) -> None:
-    """Runs until it is interrupted, one run at a time."""
+    """Run a campaign on a schedule, one run at a time, until interrupted.
+
+    `places` holds the store, the output folder and the workers. `when` is the cron expression, the
+    interval and the time zone, and `listen` is the host and port of our own server. `announce` is
+    told the UI's address.
+    """
     check_port(*listen)
     import prefect
 
     from flows.engine.prefect_flows import campaign_flow
 
-    if any(own.lower().replace(" ", "").startswith("compute") for own in overrides):
+    if any(text.lower().replace(" ", "").startswith("compute") for text in overrides):
         raise InputError("--set: Prefect stores these values; put [compute] into the file instead")
-    schedule, run = _schedule(*when), Run(file, **places, overrides=overrides)
+    schedule, run = _schedule(*when), prepare_run(file, **places, overrides=overrides)
     parameters = places | {"file": run.file, "store": run.store.location, "out": str(run.out)}
     # Runs start as children, which must not import the user's own flows/ or tasks.py.
     with (

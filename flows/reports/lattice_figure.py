@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from flows.campaign.bonds import couplings_text
 from flows.reports.drawing import style, titled
+from flows.reports.typesetting import as_text
 from nlce.arrays import Reals
 from nlce.geometry.lattice import Bond, Lattice
 
@@ -27,7 +28,10 @@ _MOST_KINDS = 12
 
 def lattice_figure(name: str, lattice: Lattice, bonds: list[dict[str, Any]]) -> Figure:
     """The lattice with `bonds` as `describe_bonds` lists them. Those of cell 0 are drawn bold."""
-    figure = titled(name, (6.4, 3.8 if lattice.dimension == 1 else 6.0))
+    figure = titled(
+        as_text(textwrap.shorten(name, 70, placeholder="…")),
+        (6.4, 3.8 if lattice.dimension == 1 else 6.0),
+    )
     axes = figure.subplots()
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
@@ -94,7 +98,7 @@ def _draw_cell(axes: Axes, translations: Reals, basis: Reals) -> Line2D:
         _arrow(axes, origin, origin + translation, "0.3")
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         x, y = origin + 0.75 * translation
-        axes.text(x, y, f"a{number}", fontsize=8, ha="center", va="center", bbox=box)
+        axes.text(x, y, f"$a_{number}$", fontsize=8, ha="center", va="center", bbox=box)
     return Line2D([], [], color="0.45", linewidth=0.8, label="cell 0; its bonds are bold")
 
 
@@ -129,6 +133,7 @@ def _path(start: Reals, end: Reals, sites: Iterable[Reals]) -> Reals:
 
 
 def _draw_sites(axes: Axes, places: dict[Site, Reals], home: tuple[int, ...]) -> None:
+    """Draw each site with its number in the cell. Those of cell 0 are black."""
     size = 14 if len(places) <= 60 else 9
     for (cell, number), (x, y) in places.items():
         face, ink = ("black", "white") if cell == home else ("white", "0.35")

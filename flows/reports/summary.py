@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from flows.reports import view
+from flows.reports.result import Column, Result
 from nlce.arrays import Reals
 
 _MOST_DIGITS = 10
@@ -49,102 +49,84 @@ def _power_of_ten(size: float) -> int:
 
 
 def total_error(errors: xr.DataArray) -> Reals:
-    """Systematic errors add up, and the statistical one joins them in quadrature."""
+    """The total error. Systematic errors add up, and the statistical one joins in quadrature."""
     values = errors.transpose("error", ...).values
     result: Reals = np.hypot(values[:-1].sum(axis=0), values[-1])
     return result
 
 
-def _cell(point: xr.Dataset, scale: float, name: str, errors: str | None, *index: int) -> str:
-    if name not in point:
+def _cell(point: xr.Dataset, energy_scale: float, column: Column) -> str:
+    """One value of the summary, with its total error if the column has one."""
+    if column.variable not in point:
         return "–"
-    value = float(point[name].values[index])
-    if errors is None:
+    value = float(point[column.variable].values[column.at])
+    if column.error is None:
         return f"{value:z.6g}" if math.isfinite(value) else "–"
-    if errors not in point:
+    scale = energy_scale if column.is_energy else 0.0
+    if column.error not in point:
         return with_error(value, math.nan, scale)
-    error = total_error(point[errors]) if "error" in point[errors].dims else point[errors].values
-    return with_error(value, float(error[index]), scale)
+    errors = point[column.error]
+    total = total_error(errors) if "error" in errors.dims else errors.values
+    return with_error(value, float(total[column.at]), scale)
 
 
-def _momenta(result: xr.Dataset) -> dict[str, int]:
-    """A few columns of k: the labelled points if they are there, otherwise the first."""
-    k, lattice = result["k_over_pi"].values, view.campaign_of(result).model.geometry
-    found = {
+def band_columns(result: Result) -> dict[str, Column]:
+    """The columns of the lowest band at a few momenta, or none if no ω is known.
+
+    The momenta are the labelled points of the zone if the result has several, or else its first.
+    """
+    if "omega" not in result.dataset or result.dataset["omega"].isnull().all():
+        return {}
+    k = result.dataset["k_over_pi"].values
+    momenta = {
         name: int(hits[0])
-        for name, corner in lattice.path
+        for name, corner in result.lattice.path
         if len(hits := np.flatnonzero(np.abs(k - corner).max(axis=1) < 1e-9))
     }
-    named = {",".join(f"{x:.3g}" for x in momentum) + " π": n for n, momentum in enumerate(k[:3])}
-    return found if len(found) > 1 else named
+    if len(momenta) < 2:
+        momenta = {",".join(f"{x:.3g}" for x in first) + " π": n for n, first in enumerate(k[:3])}
+    return {f"ω({name})": Column("omega", "omega_error", (n, 0)) for name, n in momenta.items()}
 
 
-def _columns(result: xr.Dataset) -> dict[str, tuple[str, str | None, *tuple[int, ...]]]:
-    kind = result.attrs["kind"]
-    columns: dict[str, tuple[str, str | None, *tuple[int, ...]]] = {}
-    if kind == "expansion":
-        columns["energy per site"] = "energy_per_site", "energy_error"
-    else:
-        columns["ground energy"] = "ground_energy", "ground_energy_error"
-    if "omega" in result and result["omega"].notnull().any():
-        columns |= {
-            f"ω({name})": ("omega", "omega_error", n, 0) for name, n in _momenta(result).items()
-        }
-        if kind == "expansion":
-            columns |= {
-                "gap": ("gap", "gap_error"),
-                "extrapolated": ("gap_extrapolated", "gap_extrapolated_error"),
-            }
-        else:
-            columns |= {"mean ω": ("mean_omega", None), "weight": ("weight", None)}
-    if kind == "cluster":
-        columns |= {
-            "off exact by": ("energy_deviation", None),
-            "H_eff off by": ("matrix_deviation", None),
-        }
-    if kind == "tangent" and "energy" in result:
-        levels = range(1, min(4, result.sizes["level"]))
-        columns |= {f"level {n}": ("energy", "energy_error", n) for n in levels}
-    return columns
+def _all_columns(result: Result) -> dict[str, Column]:
+    """A column for each single number. A variable named <name>_error is taken as its error."""
+    names = result.single_numbers
+    return {
+        name.replace("_", " "): Column(name, f"{name}_error" if f"{name}_error" in names else None)
+        for name in names
+        if not name.endswith("_error")
+    }
 
 
-def summary_table(result: xr.Dataset) -> list[list[str]]:
-    """The header, then one row for each point. With several bands, ω is the lowest."""
-    columns = _columns(result)
-    rows = zip(view.labels(result), view.points(result), view.energy_scales(result), strict=True)
+def summary_table(result: Result) -> list[list[str]]:
+    """The header, then one row for each point."""
+    columns = (result.layout.columns or _all_columns)(result)
+    rows = zip(result.labels, result.points, result.energy_scales, strict=True)
     return [["point", *columns]] + [
-        [label, *(_cell(point, scale, *column) for column in columns.values())]
+        [label, *(_cell(point, scale, column) for column in columns.values())]
         for label, point, scale in rows
     ]
 
 
-def error_lines(result: xr.Dataset) -> list[str]:
-    """What the errors in brackets are made of, and what else belongs under the table."""
-    lines: list[str] = []
-    for title, name in (("ω", "omega_error"), ("the energy per site", "energy_error")):
-        if (
-            not lines
-            and name in result
-            and result.attrs["kind"] != "tangent"
-            and result[name].notnull().any()
-        ):
-            worst = result[name].max([d for d in result[name].dims if d != "error"])
+def error_lines(result: Result) -> list[str]:
+    """The lines under the table: what the errors in brackets are made of, remarks and notes."""
+    dataset, lines = result.dataset, []
+    for quantity, name in result.layout.explained_errors.items():
+        if name in dataset and dataset[name].notnull().any():
+            worst = dataset[name].max([d for d in dataset[name].dims if d != "error"])
             parts = (
-                f"{kind} {x:.1e}".replace("nan", "unknown")
-                for kind, x in zip(worst["error"].values, worst.values, strict=True)
+                f"{source} {size:.1e}".replace("nan", "unknown")
+                for source, size in zip(worst["error"].values, worst.values, strict=True)
             )
-            lines.append(f"Largest errors in {title}: {', '.join(parts)}.")
-    if "critical_coupling" in result:
-        critical = result["critical_coupling"]
-        lines.append(
-            f"The extrapolated gap closes at {critical.attrs['coupling']} = {float(critical):.4g}."
-        )
-    return lines + view.notes(result)
+            lines.append(f"Largest errors in {quantity}: {', '.join(parts)}.")
+            break
+    return lines + result.layout.remarks(dataset) + result.notes
 
 
-def warning_lines(result: xr.Dataset) -> list[str]:
-    warnings = distinct_warnings(view.labels(result), view.warnings_of(result))
-    return [warning_line(warning, result.sizes["point"]) for warning in warnings]
+def warning_lines(result: Result) -> list[str]:
+    """One line for each distinct warning of a result."""
+    warnings = distinct_warnings(result.labels, result.warnings)
+    return [warning_line(warning, len(result.labels)) for warning in warnings]
 
 
 def distinct_warnings(labels: list[str], warnings: list[dict[str, str]]) -> list[dict[str, Any]]:
@@ -160,6 +142,7 @@ def distinct_warnings(labels: list[str], warnings: list[dict[str, str]]) -> list
 
 
 def warning_line(warning: dict[str, Any], all_points: int) -> str:
+    """One of the `distinct_warnings` as text: the points that have it, its message and its code."""
     labels = warning["points"]
     subject = "every point" if len(labels) == all_points > 1 else "; ".join(labels)
     return f"{subject}: {warning['message']} [{warning['code']}]".removeprefix(": ")

@@ -6,7 +6,7 @@ then complete, whichever checks a later version adds. On a large cluster it is a
 
 from weakref import WeakKeyDictionary
 
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from nlce.record import Record
 from quantum.training.trainer import Progress
 from tasks.problems.problem import Context, Job, Problem

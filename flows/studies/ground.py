@@ -2,7 +2,8 @@
 
 from flows.studies.accuracy import resolution
 from flows.studies.checks import check_jobs, checked
-from flows.studies.study import Ledger, Row
+from flows.studies.ledger import Ledger
+from flows.studies.row import Row
 from nlce.clusters.cluster import Cluster
 from nlce.exact.lowest import is_ising_in_a_field
 from tasks.problems.checks import TwoLowestLevels

@@ -3,7 +3,9 @@
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from flows.studies.study import Ledger, Row, Study
+from flows.studies.ledger import Ledger
+from flows.studies.row import Row
+from flows.studies.study import Study
 from nlce.arrays import Integers
 from nlce.parsing import Table
 from nlce.record import Record

@@ -10,8 +10,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from flows.studies.ledger import Ledger
 from flows.studies.measuring import Measuring, measuring
-from flows.studies.study import Ledger, Row, Study, refuse_unless
+from flows.studies.row import Row
+from flows.studies.study import Study, refuse_unless
 from flows.studies.training import iteration_limit_warning
 from nlce.clusters.cluster import Cells, Cluster
 from nlce.exact import fermions

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from flows.engine.preparation import prepare_run
 from flows.history import stored_study
 from flows.plan import describe_plan
 from flows.reduction import reduced_dataset
-from flows.run import Run
+from flows.studies.ledger import Ledger
 from flows.studies.measuring import measuring
-from flows.studies.study import Ledger
 from nlce.errors import InputError
 from quantum.providers.runtime import Device
 from storage.store import Store
@@ -142,10 +142,13 @@ def test_training_on_the_device_lowers_the_true_cost(cost, sampled):
     solver = {"cost": cost, "max_iterations": 0, "start": "ramp", "restarts": 0}
     device = aer(200_000, train="device", train_steps=4, train_share=0.9)
     case = {"model": MODEL, "cluster": {"cells": [2]}, "solver": solver | {"layers": 2}}
-    result, run = solve(**case, device=device), Run(case | {"device": device}, store="store")
+    result, run = (
+        solve(**case, device=device),
+        prepare_run(case | {"device": device}, store="store"),
+    )
     ((series, tuned, _),) = measuring(run.study, 0, run.ledger).counts
     solve(**case | {"solver": {"cost": cost, "layers": 2}})
-    best = Run(case | {"solver": {"cost": cost, "layers": 2}}, store="store")
+    best = prepare_run(case | {"solver": {"cost": cost, "layers": 2}}, store="store")
     ((_, converged),) = best.study.sources(0, best.ledger)
     records = run.ledger.get(series.source.training), tuned, best.ledger.get(converged.training)
     true_cost = subject_of(series.source, tuned).simulated_cost()
@@ -175,7 +178,7 @@ def test_max_tasks_caps_the_device_and_nothing_else():
             return job, outcome
 
     case = ENERGY | {"solver": {"cost": "energy", "seed": [0, 1]}}
-    run, executor = Run(case | {"device": aer(1000, max_tasks=3)}, store="store"), Wide()
+    run, executor = prepare_run(case | {"device": aer(1000, max_tasks=3)}, store="store"), Wide()
     run.schedule.run(executor, run.observe)
     assert executor.most == {False: 4, True: 3}
 

@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 from flows.campaign.bonds import describe_bonds
-from flows.campaign.file import load
 from flows.plan import describe_plan
+from flows.reading import load
 from flows.reports.lattice_figure import lattice_figure
 from nlce_flow._display import show_plan
 

@@ -5,14 +5,14 @@ When the code moves, change this file, and leave the pins and the store as they 
 
 import numpy as np
 
-from flows.campaign.file import load
 from flows.engine.inline import InlineExecutor
+from flows.engine.preparation import prepare_run
 from flows.history import stored_study
+from flows.reading import load, result_of
 from flows.reduction import reduced_dataset
 from flows.reports.document import document
-from flows.run import Run
 from flows.studies.kinds import study_of
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from quantum.measurement.estimate import with_calibration
 from storage.store import Store
 
@@ -59,12 +59,14 @@ def measured_circuits(campaign):
 
 
 def _json(study, ledger, tasks=None):
-    return document(reduced_dataset(study, ledger).assign_attrs(store="", group=""), tasks)
+    return document(
+        result_of(reduced_dataset(study, ledger).assign_attrs(store="", group="")), tasks
+    )
 
 
 def run(campaign, store):
     """The JSON of `nlce run --inline`, without the time that figures take."""
-    started = Run(campaign, store=store, inline=True)
+    started = prepare_run(campaign, store=store, inline=True)
     started.schedule.run(InlineExecutor(started.store, 1), started.observe)
     return _json(started.study, started.ledger, started.schedule.tally.counts)
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from flows.plan import describe_store
+from flows.status import describe_store
 from nlce.errors import WorkFailedError
 from nlce.record import Record
 from quantum.settings import SolverSettings

@@ -5,6 +5,8 @@ from nlce.parsing import Table
 
 
 class ClusterSettings(Table):
+    """The [cluster] table says which finite cluster is solved."""
+
     cells: Cells
     """The cluster's length in cells along each translation."""
     periodic: bool = False

@@ -17,8 +17,10 @@ from flows.studies.accuracy import (
 )
 from flows.studies.cluster.settings import ClusterSettings
 from flows.studies.ground import UNCHECKED, check_gap, check_ground, gap_jobs, ground_jobs
+from flows.studies.ledger import Ledger
+from flows.studies.row import ERRORS, Row
 from flows.studies.solving import SolvingStudy
-from flows.studies.study import ERRORS, Ledger, Row, refuse_unless
+from flows.studies.study import refuse_unless
 from nlce.arrays import Reals
 from nlce.clusters.cluster import Cells, Cluster
 from nlce.exact import fermions

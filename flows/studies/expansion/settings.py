@@ -9,6 +9,8 @@ from nlce.parsing import Integer, Table
 
 
 class ExpansionSettings(Table):
+    """The [expansion] table says how far the linked-cluster expansion goes."""
+
     max_sites: Integer = Field(ge=1, le=MAX_SITES)
     """The largest cluster. Every lower order is reported too."""
     transformation: Literal["pcat", "sw"] = "pcat"

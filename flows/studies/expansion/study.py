@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from flows.studies.expansion.settings import ExpansionSettings
+from flows.studies.ledger import Ledger
+from flows.studies.row import ERRORS, Row
 from flows.studies.solving import MAX_QUBITS, SolvingStudy
-from flows.studies.study import ERRORS, Ledger, Row, refuse_unless
+from flows.studies.study import refuse_unless
 from nlce.arrays import Reals
 from nlce.clusters.cluster import Cells, Cluster
 from nlce.exact.closed_forms import exact_dispersion, exact_energy

@@ -8,7 +8,7 @@ from flows.studies.accuracy import (
     resolution,
     rounding,
 )
-from flows.studies.study import Row
+from flows.studies.row import Row
 from nlce.arrays import Reals
 from nlce.exact.matching import match_levels
 from nlce.exact.spectrum import Spectrum

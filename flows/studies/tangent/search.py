@@ -11,7 +11,7 @@ import numpy as np
 
 from flows.studies.accuracy import resolution
 from flows.studies.checks import check_jobs, checked
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from nlce.exact.lowest import is_ising_in_a_field
 from nlce.record import Record
 from quantum.rings.errors import energy_error

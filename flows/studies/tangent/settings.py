@@ -10,6 +10,8 @@ from quantum.settings import Layers
 
 
 class TangentSettings(Table):
+    """The [tangent] table says which torus is solved, and which states span its tangent space."""
+
     cells: Cells
     """The torus's length in cells along each translation."""
     layers: Layers | None = None

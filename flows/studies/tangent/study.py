@@ -7,9 +7,11 @@ import xarray as xr
 
 from flows.studies.checks import ON_THE_SPOT_SITES, check_jobs, checked, solved_on_the_spot
 from flows.studies.ground import UNCHECKED
+from flows.studies.ledger import Ledger
 from flows.studies.measuring import Measuring, measuring
 from flows.studies.rings import check_ring_solver, training_advice
-from flows.studies.study import ERRORS, Ledger, Row, Study, refuse_unless
+from flows.studies.row import ERRORS, Row
+from flows.studies.study import Study, refuse_unless
 from flows.studies.tangent.checks import check_levels, level_errors
 from flows.studies.tangent.search import Search, search
 from flows.studies.tangent.settings import TangentSettings

@@ -11,7 +11,8 @@ from flows.studies.accuracy import (
 )
 from flows.studies.checks import check_jobs, checked
 from flows.studies.ground import UNCHECKED, check_gap, gap_jobs
-from flows.studies.study import Ledger, Row
+from flows.studies.ledger import Ledger
+from flows.studies.row import Row
 from nlce.arrays import Reals
 from nlce.clusters.cluster import Cluster
 from nlce.reduction.diagnosis import GROSS_ENERGY, GROSS_EXCITATION

@@ -9,6 +9,8 @@ from quantum.settings import Layers
 
 
 class WannierSettings(Table):
+    """The [wannier] table says on which ring, and for which particle, the band is found."""
+
     sites: Integer = Field(ge=3, le=24)
     """The length of the ring."""
     excitation: Literal["magnon", "soliton"] = "magnon"

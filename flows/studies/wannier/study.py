@@ -8,9 +8,11 @@ import xarray as xr
 from flows.studies.accuracy import ERROR_MARGIN, negative_gap_warning, resolution, rounding
 from flows.studies.checks import check_jobs, checked
 from flows.studies.ground import UNCHECKED, check_ground, ground_jobs
+from flows.studies.ledger import Ledger
 from flows.studies.measuring import Measuring, measuring
 from flows.studies.rings import check_ring_solver, training_advice
-from flows.studies.study import ERRORS, Ledger, Row, Study, refuse_unless
+from flows.studies.row import ERRORS, Row
+from flows.studies.study import Study, refuse_unless
 from flows.studies.wannier.checks import (
     Quantities,
     check_circuits,

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flows.campaign.campaign import parse
-from flows.campaign.file import MAX_BYTES, load
-from flows.run import Run
+from flows.campaign.file import MAX_BYTES
+from flows.engine.preparation import prepare_run
+from flows.reading import load, parse
 from nlce.errors import InputError
 
 CLEAN = """# Größe
@@ -79,7 +79,7 @@ def test_a_variant_is_the_clean_file(variant):
 def test_a_mistake_is_named_before_any_work(old, new, message):
     Path("c.toml").write_text(CLEAN.replace(old, new))
     with pytest.raises(InputError, match=message):
-        Run("c.toml")
+        prepare_run("c.toml")
     assert not Path("results").exists()
 
 

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from flows.campaign.campaign import parse
+from flows.reading import parse
 from nlce.errors import InputError
 
 CELL = "model.J = 0.1\nmodel.lattice = {{ translations = [[1]], sites = [[0]], bonds = {} }}"

@@ -7,14 +7,13 @@ import math
 import numpy as np
 import pytest
 
-from flows.campaign.campaign import parse
-from flows.campaign.file import load
 from flows.campaign.slips import slips_of
 from flows.history import keep_campaign, stored_study
+from flows.reading import load, parse, result_of
 from flows.reduction import reduced_dataset
 from flows.reports.spreadsheets import tables
 from flows.reports.summary import warning_lines
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from nlce.clusters.cluster import Cluster
 from nlce.errors import InputError
 from nlce.geometry.fit import Extent
@@ -126,7 +125,7 @@ def test_a_bond_from_both_ends_is_added_and_warned_of():
     terms = [FIELD, term(offset=[1]), term(offset=[-1])]
     result = solve(model={"lattice": "chain", "terms": terms}, **EXPANSION, **EXACT)
     assert result.omega.item() == pytest.approx(1.60026, abs=1e-5)
-    [line] = warning_lines(result)
+    [line] = warning_lines(result_of(result))
     assert "entries 2 and 3 both put XX on the bond { sites = [0, 0], offset = [1] }" in line
 
 
@@ -171,7 +170,7 @@ def test_every_finite_study_names_a_dropped_bond_and_the_size_that_it_needs(meth
     assert "bond-dropped" not in without
     assert "offset = [3]" in with_bond["bond-dropped"]
     assert needed in with_bond["bond-dropped"]
-    assert all("bond-dropped" in text for text in tables(result).values())
+    assert all("bond-dropped" in text for text in tables(result_of(result)).values())
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from flows.engine.preparation import prepare_run
+from flows.reading import result_of
 from flows.report import report
 from flows.reports.summary import summary_table, with_error
-from flows.run import Run
 from nlce_flow import run_campaign
 from tests.support import solve
 
@@ -105,7 +106,7 @@ def test_the_table_has_the_same_digits_in_any_unit(unit, power):
         result = solve(model=model, expansion={"max_sites": 4}, solver={"method": "ed"})
         result["gap_extrapolated"] = result.gap
         result["gap_extrapolated_error"] = "point", [2e-4 * field]
-        return summary_table(result)[1][1:]
+        return summary_table(result_of(result))[1][1:]
 
     plain = row(1.0)
     assert plain[-1] == "1.80002(20)"
@@ -129,7 +130,7 @@ def test_a_model_without_named_couplings():
     ],
 )
 def test_a_store_without_records_reports_no_number(tables):
-    Run({"model": CHAIN} | tables, store="store")
+    prepare_run({"model": CHAIN} | tables, store="store")
     reduced, tasks = report("store", out="out")
     assert tasks["reused"] == 0
-    assert {cell for row in summary_table(reduced.dataset)[1:] for cell in row[1:]} == {"–"}
+    assert {cell for row in summary_table(reduced.result)[1:] for cell in row[1:]} == {"–"}

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flows.history import stored_study
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from nlce.clusters.cluster import Cluster
 from nlce.subspace import Solution
 from quantum.training.vqe import Vqe

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from flows.engine.preparation import prepare_run
+from flows.reading import result_of
 from flows.reports.document import document
 from flows.reports.spreadsheets import tables
-from flows.run import Run
 from flows.studies import checks
 from nlce.exact.spectrum import Torus
 from nlce.exact.spin import conserves_spin
@@ -41,7 +42,7 @@ def notes(result):
 
 
 def as_json(result):
-    return document(result.assign_attrs(store="", group=""))
+    return document(result_of(result.assign_attrs(store="", group="")))
 
 
 def solver_error(result, name):
@@ -268,7 +269,7 @@ def test_checks_that_run_as_tasks_give_the_same_result(campaign, monkeypatch):
     ],
 )
 def test_the_keys_of_released_stores_are_kept(kind, keys):
-    run = Run({"model": chain(J=0.5)} | kind, store="store", inline=True)
+    run = prepare_run({"model": chain(J=0.5)} | kind, store="store", inline=True)
     assert sorted(job.key[:8] for job in run.study.all_jobs(run.ledger)) == keys
 
 
@@ -280,14 +281,14 @@ def test_a_device_measures_the_state_that_the_search_found():
     campaign = {"model": chain(terms={"Z": -0.5, "ZZ": 1.0}), "tangent": options, "device": device}
     result = solve(**campaign)
     assert result["ground_energy"].item() == pytest.approx(-4, abs=0.1)
-    run = Run(campaign, store="store", inline=True)
+    run = prepare_run(campaign, store="store", inline=True)
     trained = [source.training for _, source in run.study.sources(0, run.ledger)]
     assert all(isinstance(state, RingState) and state.preparation.flips == 2 for state in trained)
 
 
 def test_the_errors_of_weights_reach_json_and_csv():
     result = solve(model=chain(J=0.3), wannier={"sites": 4, "restarts": 1})
-    point, written = as_json(result)["points"][0], "".join(tables(result).values())
+    point, written = as_json(result)["points"][0], "".join(tables(result_of(result)).values())
     for name in ("weight", "momentum_weight", "mean_omega", "fourier_coefficient"):
         assert np.shape(point[f"{name}_error"]["solver"]) == np.shape(point[name])
         assert f",{name}_error_solver," in written

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from flows.history import stored_study
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from nlce.errors import SolverError, WorkFailedError
 from storage.store import Store
 from tasks.problems.circuit import Training

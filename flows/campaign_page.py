@@ -2,22 +2,26 @@
 
 import json
 
-from flows.campaign.campaign import SWEPT_OPTIONS, TABLES
 from flows.campaign.file import MAX_BYTES
+from flows.campaign.parser import all_tables, sweepable_keys
 from flows.campaign.settings import MAX_K_POINTS, MAX_SITES
+from flows.studies.kinds import method_tables
 from nlce.models.settings import BondSettings, CellSettings, TermSettings
 from nlce.parsing import MAX_POINTS, Table, choices
 from quantum.settings import MAX_LAYERS
 
+_METHODS = method_tables()
+_NAMES = [f"`[{method.name}]`" for method in _METHODS]
+_SWEEPABLE = [f"`{key}`" for key in sweepable_keys(_METHODS)]
 _INTRODUCTION = f"""\
 # The campaign file
 
 `make docs` writes this page from the settings models.
 
-A campaign is a TOML file with `[model]` and one of `[expansion]`, `[cluster]`, `[wannier]` and
-`[tangent]`. Its `name` defaults to the file's. `--set table.key=value` overrides any key.
+A campaign is a TOML file with `[model]` and one of {", ".join(_NAMES[:-1])} and
+{_NAMES[-1]}. Its `name` defaults to the file's. `--set table.key=value` overrides any key.
 
-Couplings, all `[solver]` keys, and {", ".join(f"`{key}`" for key in SWEPT_OPTIONS)} can be
+Couplings, all `[solver]` keys, and {", ".join(_SWEEPABLE)} can be
 swept: give a list, or `{{ start = 0.1, stop = 0.3, num = 21 }}`. A range is rounded to 12 digits.
 Several sweeps make their product, and each combination is a point.
 
@@ -42,6 +46,7 @@ _NESTED: dict[str, type[Table]] = {
 
 
 def _section(title: str, table: type[Table]) -> str:
+    """One table's keys as a Markdown table, with their defaults, choices and docstrings."""
     lines = [f"## {title}", "", "| Key | Default | Values | Meaning |", "|---|---|---|---|"]
     for key, field in table.model_fields.items():
         value = None if field.is_required() else field.get_default(call_default_factory=True)
@@ -55,7 +60,8 @@ def _section(title: str, table: type[Table]) -> str:
 
 
 def reference_page() -> str:
-    tables = {f"`[{name}]`": table for name, table in TABLES.items()} | _NESTED
+    """The whole of docs/campaign-file.md."""
+    tables = {f"`[{name}]`": table for name, table in all_tables(_METHODS).items()} | _NESTED
     return "\n".join([_INTRODUCTION, *(_section(*entry) for entry in tables.items())])
 
 

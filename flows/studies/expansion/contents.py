@@ -1,0 +1,106 @@
+"""The numbers that a report on an expansion holds: in CSV, in JSON and in the summary."""
+
+from typing import Any
+
+import xarray as xr
+
+from flows.reports.document import json_fields, json_numbers
+from flows.reports.result import Column, Result, Spreadsheet
+from flows.reports.summary import band_columns
+
+SPREADSHEETS = {
+    "dispersion": Spreadsheet(
+        ["k", "band"],
+        [
+            "k_over_pi",
+            "omega",
+            "omega_error",
+            "omega_extrapolated",
+            "omega_extrapolated_error",
+            "omega_exact",
+            "spectral_weight",
+            "spectral_weight_error",
+        ],
+    ),
+    "points": Spreadsheet(
+        [],
+        [
+            "energy_per_site",
+            "energy_error",
+            "energy_extrapolated",
+            "energy_extrapolated_error",
+            "gap",
+            "gap_error",
+            "gap_extrapolated",
+            "gap_extrapolated_error",
+            "shots",
+        ],
+    ),
+    "orders": Spreadsheet(["order"], ["max_sites", "energy_by_order", "gap_by_order"]),
+    "hopping": Spreadsheet(
+        ["hop", "from_site", "to_site"], ["hopping_offset", "hopping_real", "hopping_imag"]
+    ),
+}
+
+
+def point_json(point: xr.Dataset) -> dict[str, Any]:
+    """One point's values at the last order, their extrapolations, and every lower order."""
+    names = (
+        "energy_per_site",
+        "energy_error",
+        "omega",
+        "omega_error",
+        "spectral_weight",
+        "gap",
+        "gap_error",
+    )
+    columns = (point[name].values for name in ("max_sites", "energy_by_order", "omega_by_order"))
+    orders = [
+        {
+            "max_sites": int(sites),
+            "energy_per_site": json_numbers(energy),
+            "omega": json_numbers(omega),
+        }
+        for sites, energy, omega in zip(*columns, strict=True)
+    ]
+    limits = {"energy_per_site": "energy", "omega": "omega", "gap": "gap"}
+    extrapolated = {
+        name: json_numbers(point[f"{short}_extrapolated"].values) for name, short in limits.items()
+    }
+    for short in limits.values():
+        extrapolated[f"{short}_error"] = json_fields(point, name := f"{short}_extrapolated_error")[
+            name
+        ]
+    return json_fields(point, *names, "spectral_weight_error") | {
+        "extrapolated": extrapolated,
+        "orders": orders,
+    }
+
+
+def campaign_json(dataset: xr.Dataset) -> dict[str, Any]:
+    """The coupling at which the extrapolated gap closes, if a sweep has found it."""
+    if "critical_coupling" not in dataset:
+        return {}
+    critical = dataset["critical_coupling"]
+    return {"critical_coupling": {critical.attrs["coupling"]: float(critical)}}
+
+
+def remarks(dataset: xr.Dataset) -> list[str]:
+    """The line under the summary that gives the critical coupling, if there is one."""
+    critical = campaign_json(dataset).get("critical_coupling", {})
+    return [
+        f"The extrapolated gap closes at {name} = {value:.4g}." for name, value in critical.items()
+    ]
+
+
+def columns(result: Result) -> dict[str, Column]:
+    """The summary shows the energy per site and, if a band is known, a few ω and the gap."""
+    energy = {"energy per site": Column("energy_per_site", "energy_error")}
+    if not (band := band_columns(result)):
+        return energy
+    return {
+        **energy,
+        **band,
+        "gap": Column("gap", "gap_error"),
+        "extrapolated": Column("gap_extrapolated", "gap_extrapolated_error"),
+    }

@@ -1,0 +1,33 @@
+"""All that the rest of the program knows of [expansion], as one value."""
+
+from flows.campaign.method_table import MethodTable
+from flows.reports.result import Layout, Overlay
+from flows.studies.expansion import contents, figures
+from flows.studies.expansion.settings import ExpansionSettings
+from flows.studies.expansion.study import ExpansionStudy
+from flows.studies.kind import Kind
+
+KIND = Kind(
+    MethodTable("expansion", ExpansionSettings, sweepable=("transformation",)),
+    ExpansionStudy,
+    Layout(
+        point_json=contents.point_json,
+        spreadsheets=contents.SPREADSHEETS,
+        columns=contents.columns,
+        campaign_json=contents.campaign_json,
+        explained_errors={"ω": "omega_error", "the energy per site": "energy_error"},
+        remarks=contents.remarks,
+        device_note="Lower orders, and the truncation and solver errors, come from the simulated "
+        "circuits, not from the device.",
+        figures={
+            "dispersion": figures.dispersion,
+            "convergence": figures.convergence,
+            "structure-factor": figures.structure_factor,
+            "sweep": figures.sweep,
+            "deviation": figures.deviation,
+            "noise": figures.noise,
+        },
+        system=lambda options: f"clusters of up to {options.max_sites} sites",
+        overlay=Overlay(figures.draw_bands, has_path=True),
+    ),
+)

@@ -1,0 +1,43 @@
+"""All that the rest of the program knows of [tangent], as one value."""
+
+from flows.campaign.method_table import MethodTable, check_cells
+from flows.reports.result import Layout, Overlay
+from flows.studies.kind import Kind
+from flows.studies.tangent import contents, figures
+from flows.studies.tangent.settings import TangentSettings
+from flows.studies.tangent.study import TangentStudy
+from nlce.geometry.fit import Extent
+
+_CIRCUIT_KEYS = ("layers", "support", "insert", "start")
+
+
+def _system(options: TangentSettings) -> str:
+    cells = " × ".join(map(str, options.cells))
+    return f"{'ring' if len(options.cells) == 1 else 'torus'} of {cells} cells"
+
+
+KIND = Kind(
+    MethodTable(
+        "tangent",
+        TangentSettings,
+        sweepable=_CIRCUIT_KEYS,
+        circuit_keys=_CIRCUIT_KEYS,
+        check=check_cells,
+        extent=lambda options: Extent(options.cells, periodic=True),
+    ),
+    TangentStudy,
+    Layout(
+        point_json=contents.point_json,
+        spreadsheets=contents.SPREADSHEETS,
+        columns=contents.columns,
+        device_note="Quantum numbers, pole strengths and solver errors come from the simulated "
+        "circuits, not from the device.",
+        figures={
+            "levels": figures.levels,
+            "structure-factor": figures.structure_factor,
+            "sweep": figures.sweep,
+        },
+        system=_system,
+        overlay=Overlay(figures.draw_excitations),
+    ),
+)
