@@ -31,7 +31,7 @@ reproduce: .venv/.run
 	$(BIN)/python examples/reproduce.py
 
 docs: .venv/.test
-	$(BIN)/python -m flows.campaign.reference > docs/campaign-file.md
+	$(BIN)/python -m flows.campaign_page > docs/campaign-file.md
 	$(MKDOCS)
 
 # Unlike `docs`, this changes no page, so the tests still notice a stale one.

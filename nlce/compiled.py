@@ -16,12 +16,11 @@ from llvmlite import ir
 from numba import extending, types
 
 from nlce.arrays import Reals
-from nlce.models.pauli import bit_signs
 
 LANES = 8
 Lanes = Any
 # Row m holds (-1)^popcount(lane & m).
-LANE_SIGNS = np.array([bit_signs(np.arange(LANES), mask) for mask in range(LANES)])
+LANE_SIGNS = (-1.0) ** np.bitwise_count(np.arange(LANES)[:, None] & np.arange(LANES))
 _F = TypeVar("_F", bound=Callable[..., Any])
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)

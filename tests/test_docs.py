@@ -12,10 +12,10 @@ import pytest
 from jupyter_client import AsyncKernelManager
 from nbclient import NotebookClient
 
-from flows.campaign.file import load
-from flows.campaign.reference import reference_page
+from flows.campaign_page import reference_page
+from flows.reading import load
 from flows.studies.kinds import study_of
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from storage.store import Store
 from tests.support import ROOT
 

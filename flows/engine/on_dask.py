@@ -12,6 +12,7 @@ from prefect import get_client
 from prefect.states import Crashed
 from prefect_dask.task_runners import DaskTaskRunner
 
+from flows.engine.prefect_internals import dask_future
 from flows.engine.preflight import MEMORY, check_workers, declare_memory
 from flows.engine.worker import idle_cores
 from flows.engine.workers import Workers
@@ -27,6 +28,8 @@ _BACKLOG = 5000
 
 
 class DaskExecutor:
+    """This executor submits each job to Dask as a Prefect task, and survives dying workers."""
+
     def __init__(self, runner: DaskTaskRunner, workers: Workers, store: Store) -> None:
         self._runner, self._workers, self._store = runner, workers, store
         self._running: dict[str, Job] = {}
@@ -39,23 +42,30 @@ class DaskExecutor:
         self._next_look = 0.0
 
     def has_room(self, job: Job) -> bool:
+        """Whether the job may be submitted now.
+
+        Local workers get about one long job each, and no more than their shared memory holds. Other
+        clusters are given a backlog, so that they can grow.
+        """
         count, jobs = self._workers.count, [job, *self._running.values()]
         if count is None:
             return len(jobs) <= _BACKLOG
-        largest = sorted((own.problem.memory for own in jobs), reverse=True)[:count]
-        long = sum(own.problem.work > _BRIEF for own in jobs)
+        largest = sorted((each.problem.memory for each in jobs), reverse=True)[:count]
+        long = sum(each.problem.work > _BRIEF for each in jobs)
         return len(jobs) <= 2 * count + 1 and long <= count and sum(largest) <= self._workers.memory
 
     def submit(self, job: Job, priority: float, session: str | None) -> None:
+        """Start a job. Its finished parents are passed along, so that the UI draws the edges."""
         parents = [self._states[key] for key in job.parents if key in self._states]
         parameters = {"job": job, "store": self._store, "session": session, "cores": idle_cores}
         large = self._workers.count is None and job.problem.memory > BASE_MEMORY
         with annotate(priority=priority, resources={MEMORY: job.problem.memory} if large else {}):
             future = self._runner.submit(job_task, parameters | {"parents": parents})
         self._running[job.key], self._futures[job.key] = job, future
-        future.wrapped_future.add_done_callback(lambda _: self._finished.put((job, session)))
+        future.add_done_callback(lambda _: self._finished.put((job, session)))
 
     def next_finished(self) -> tuple[Job, Outcome]:
+        """Wait for a job to end. One whose worker died runs once more, when nothing else does."""
         while True:
             self.look_after_workers()
             if self._suspects and not self._running:
@@ -82,7 +92,7 @@ class DaskExecutor:
             if new := sorted(known.keys() - self._checked):
                 check_workers(client, new, self._store)
                 self._checked.update(new)
-            limits = [own["memory_limit"] or float("inf") for own in known.values()]
+            limits = [worker["memory_limit"] or float("inf") for worker in known.values()]
             for job in waiting or self._running.values():
                 if limits and (need := job.problem.memory + BASE_MEMORY) > max(limits):
                     raise InputError(
@@ -91,9 +101,13 @@ class DaskExecutor:
                     )
 
     def _outcome(self, job: Job, future: Any) -> Outcome | None:
-        """None for a job that must run again alone: Dask blames all that a dead worker held."""
+        """What became of a finished task, or None if it must run again alone.
+
+        Dask blames all the tasks that a dead worker held, so only a run alone shows which one
+        killed it.
+        """
         try:
-            state = future.wrapped_future.result()
+            state = dask_future(future).result()
             result = state.result(raise_on_failure=False)
         except Exception as error:
             message = f"{type(error).__name__}: {error}"
@@ -106,7 +120,7 @@ class DaskExecutor:
                 return None
             return failure(job, self._store, message)
         finally:
-            future.wrapped_future.release()  # or Dask would recompute it when its worker dies
+            dask_future(future).release()  # or Dask would recompute it when its worker dies
         if isinstance(result, JobFailedError):
             result = result.args[0]
         elif isinstance(result, Outcome):
@@ -116,6 +130,7 @@ class DaskExecutor:
 
 @contextlib.contextmanager
 def dask_executor(workers: Workers, store: Store, waiting: list[Job]) -> Iterator[DaskExecutor]:
+    """An executor on these workers. Those that we did not start are checked first."""
     with DaskTaskRunner(address=workers.address, client_kwargs={"timeout": 30}) as runner:
         try:
             client = runner.client

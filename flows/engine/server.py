@@ -10,12 +10,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from flows.engine.children import Child, end_with_parent, free_port, quieten
+from flows.engine.prefect_internals import send_queued_logs_and_events, server_app
 from nlce.errors import InputError
 
 _START_SECONDS = 300
 
 
 def configured_api() -> str | None:
+    """The URL of the Prefect server that the user has configured, if there is one."""
     quieten()
     from prefect.settings import get_current_settings
 
@@ -23,7 +25,7 @@ def configured_api() -> str | None:
 
 
 def _answers() -> bool:
-    from prefect.client.orchestration import get_client
+    from prefect import get_client
 
     with get_client(sync_client=True, httpx_settings={"timeout": 10}) as client:
         return client.api_healthcheck() is None
@@ -31,7 +33,11 @@ def _answers() -> bool:
 
 @contextlib.contextmanager
 def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator[str]:
-    """The address of the UI. Given a `port`, our server has one, and runs schedules."""
+    """Make sure of a Prefect server within this block, and give the address of its UI.
+
+    Unless one is configured, we start our own. Only with a `port` does it serve the UI and run
+    schedules.
+    """
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     if url := configured_api():
@@ -42,7 +48,7 @@ def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator
             )
         yield get_current_settings().ui_url or url.removesuffix("/api")
         return
-    home, full, port = Path(get_current_settings().home), port is not None, port or free_port()
+    home, with_ui, port = Path(get_current_settings().home), port is not None, port or free_port()
     address = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}"
     environment = {
         "PREFECT_HOME": str(home),
@@ -57,22 +63,13 @@ def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator
             if child is None or not child.is_alive:  # two first starts can collide on the database
                 if (failures := failures + 1) > 3 and child:
                     raise OSError(f"the Prefect server does not start: {child.last_words()}")
-                child = Child(__name__, host, str(port), str(int(full)), environment=environment)
+                child = Child(__name__, host, str(port), str(int(with_ui)), environment=environment)
                 stack.callback(child.stop)
             if time.monotonic() > deadline:
                 raise OSError(f"the Prefect server did not start within {_START_SECONDS} s")
             time.sleep(0.1)
-        stack.callback(_flush)
+        stack.callback(send_queued_logs_and_events, timeout=5)  # while the server is there
         yield address
-
-
-def _flush() -> None:
-    """Send what is queued while the server is still there."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    APILogWorker.drain_all(timeout=5)
-    EventsWorker.drain_all(timeout=5)
 
 
 def _listening(host: str, port: int) -> bool:
@@ -81,19 +78,20 @@ def _listening(host: str, port: int) -> bool:
 
 
 def check_port(host: str, port: int) -> None:
+    """Refuse a port that is taken, if our own server would need it."""
     if not configured_api() and _listening(host, port):
         raise InputError(
             f"--port: {port} is in use; choose another, or set PREFECT_API_URL to the server there"
         )
 
 
-def _serve(host: str, port: int, full: bool) -> None:
+def _serve(host: str, port: int, with_ui: bool) -> None:
+    """In the child process: run the server until the parent lets go."""
     stopped = threading.Event()
     end_with_parent(stopped.set, patience=6)
     import uvicorn
-    from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=not full)
+    app = server_app(with_ui_and_schedules=with_ui)
     server = uvicorn.Server(
         uvicorn.Config(app, host, port, log_level="error", timeout_graceful_shutdown=1)
     )

@@ -1,7 +1,8 @@
 """Whether a finite cluster's result holds the ground state, and the lowest level above it."""
 
 from flows.studies.checks import check_jobs, checked
-from flows.studies.study import Ledger, Row
+from flows.studies.ledger import Ledger
+from flows.studies.row import Row
 from nlce.clusters.cluster import Cluster
 from nlce.exact.lowest import is_ising_in_a_field
 from nlce.reduction.accuracy import resolution

@@ -6,7 +6,7 @@ Every decision depends on stored records alone, so a restart and the reduction a
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from nlce.clusters.cluster import Cluster
 from nlce.record import solution_from
 from nlce.subspace import Solution

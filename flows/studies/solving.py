@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import TypeVar
 
+from flows.studies.ledger import Ledger
 from flows.studies.measuring import measuring
 from flows.studies.retraining import Solver, Solving, anchor, deepen, fact
-from flows.studies.study import Ledger, Row, Study, refuse_unless
+from flows.studies.row import Row
+from flows.studies.study import Study, refuse_unless
 from flows.studies.training import iteration_limit_warning
 from flows.studies.warm_starts import ring_parent, smaller_parent, sweep_parents
 from nlce.clusters.cluster import Cluster

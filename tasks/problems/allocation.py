@@ -1,6 +1,6 @@
 """The record of how one point's shots are shared out among its circuits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,7 @@ import numpy as np
 from nlce.arrays import Integers, Reals
 from nlce.record import Record
 from quantum.measurement.budget import expected_error, sensitivities, share_out
-from quantum.measurement.cluster import ClusterSubject
-from quantum.measurement.ring import RingSubject
+from quantum.measurement.subject import Subject
 from quantum.settings import DeviceSettings
 from tasks.problems.counts import Measurement, Series
 from tasks.problems.problem import Context, Problem
@@ -85,7 +84,7 @@ class Allocation(Problem):
 
 
 def single_shot_errors(
-    subjects: list[ClusterSubject | RingSubject], device: DeviceSettings, budget: int
+    subjects: Sequence[Subject], device: DeviceSettings, budget: int
 ) -> list[Reals]:
     # The probes that matter only at second order end up with about a third of an even share.
     shots = max(1, budget // len(subjects) // 3)

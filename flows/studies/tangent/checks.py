@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flows.studies.study import Row
+from flows.studies.row import Row
 from nlce.arrays import Reals
 from nlce.exact.matching import match_levels
 from nlce.exact.spectrum import Spectrum

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flows.studies.checks import check_jobs, checked
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from nlce.exact.lowest import is_ising_in_a_field
 from nlce.record import Record
 from nlce.reduction.accuracy import resolution

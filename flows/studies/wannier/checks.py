@@ -6,7 +6,8 @@ import numpy as np
 
 from flows.studies.checks import check_jobs, checked
 from flows.studies.ground import UNCHECKED, check_gap, gap_jobs
-from flows.studies.study import Ledger, Row
+from flows.studies.ledger import Ledger
+from flows.studies.row import Row
 from nlce.arrays import Reals
 from nlce.clusters.cluster import Cluster
 from nlce.reduction.accuracy import (

@@ -7,19 +7,19 @@ import math
 import numpy as np
 import pytest
 
-from flows.campaign.campaign import parse
-from flows.campaign.file import load
 from flows.campaign.slips import slips_of
 from flows.history import keep_campaign, stored_study
+from flows.reading import load, parse, result_of
 from flows.reduction import reduced_dataset
 from flows.reports.spreadsheets import tables
 from flows.reports.summary import warning_lines
-from flows.studies.study import Ledger
+from flows.studies.ledger import Ledger
 from nlce.clusters.cluster import supercell
 from nlce.errors import InputError
 from nlce.geometry.fit import Extent
 from nlce.geometry.lattice import LATTICES, Bond
 from nlce.models.model import Model
+from nlce.models.polarised import Polarised
 from storage.store import Store
 from tests.support import solve
 
@@ -126,7 +126,7 @@ def test_a_bond_from_both_ends_is_added_and_warned_of():
     terms = [FIELD, term(offset=[1]), term(offset=[-1])]
     result = solve(model={"lattice": "chain", "terms": terms}, **EXPANSION, **EXACT)
     assert result.omega.item() == pytest.approx(1.60026, abs=1e-5)
-    [line] = warning_lines(result)
+    [line] = warning_lines(result_of(result))
     assert "entries 2 and 3 both put XX on the bond { sites = [0, 0], offset = [1] }" in line
 
 
@@ -171,7 +171,7 @@ def test_every_finite_study_names_a_dropped_bond_and_the_size_that_it_needs(meth
     assert "bond-dropped" not in without
     assert "offset = [3]" in with_bond["bond-dropped"]
     assert needed in with_bond["bond-dropped"]
-    assert all("bond-dropped" in text for text in tables(result).values())
+    assert all("bond-dropped" in text for text in tables(result_of(result)).values())
 
 
 @pytest.mark.parametrize(
@@ -196,7 +196,12 @@ def test_what_is_said_of_bonds_is_what_the_hamiltonian_holds(periodic):
     for cells in itertools.product(range(1, 5), range(1, 4)):
         extent = Extent(cells, periodic)
         for chosen in itertools.combinations(bonds, 2):
-            model = Model(LATTICES["honeycomb"], (), tuple(("XX", bond, 1.0) for bond in chosen))
+            model = Model(
+                LATTICES["honeycomb"],
+                (),
+                tuple(("XX", bond, 1.0) for bond in chosen),
+                Polarised((0, 0)),
+            )
             strengths = [value for _, value in supercell(model, cells, periodic).hamiltonian.terms]
             kept = sum(not extent.drops(bond) for bond in chosen)
             assert bool(strengths) == bool(kept)
