@@ -1,5 +1,6 @@
-"""The [solver] and [device] tables."""
+"""The [solver] and [device] tables of a campaign: how clusters are solved and measured."""
 
+import math
 import re
 from typing import Annotated, Any, Literal, Self
 
@@ -15,6 +16,7 @@ MAX_DEVICE_QUBITS = 24
 
 
 def _layers(value: Any) -> int | str:
+    """Accept a number of layers, or a formula in the number of sites N such as "N/2+2"."""
     text = re.sub(r"[\s*]", "", value).upper() if isinstance(value, str) else ""
     if re.fullmatch(r"([1-9]\d?)?N(/[1-9])?([+-]\d{1,2})?", text):
         return text
@@ -36,10 +38,13 @@ def layer_count(layers: int | str, sites: int) -> int:
     if isinstance(layers, int):
         return layers
     factor, divisor, extra = re.findall(r"(\d*)N/?(\d?)(.*)", layers)[0]
-    return max(1, -(-int(factor or 1) * sites // int(divisor or 1)) + int(extra or 0))
+    rounded_up = math.ceil(int(factor or 1) * sites / int(divisor or 1))
+    return max(1, rounded_up + int(extra or 0))
 
 
 class SolverSettings(Table):
+    """The [solver] table, which says how each cluster is solved."""
+
     method: Literal["vqe", "ed", "adiabatic"] = "vqe"
     """Trained circuits, exact diagonalization, or circuits with a Trotterised ramp's angles."""
     ansatz: Literal["hva", "phva", "qca"] = "hva"
@@ -83,6 +88,7 @@ class SolverSettings(Table):
 
     @property
     def finds_band(self) -> bool:
+        """Whether the one-particle states are sought as well as the ground state."""
         return self.cost != "energy"
 
     def bare_states(self, cluster: Cluster) -> BareStates:
@@ -91,6 +97,7 @@ class SolverSettings(Table):
 
     @property
     def two_unitaries(self) -> bool:
+        """Whether the ground state and the one-particle states are trained in separate circuits."""
         return self.cost.endswith("-1qp") and self.method == "vqe"
 
     def identity(self) -> dict[str, Any]:
@@ -111,6 +118,8 @@ def _backend(value: Any) -> str:
 
 
 class DeviceSettings(Table):
+    """The [device] table, which says where circuits are measured and with how many shots."""
+
     backend: Annotated[str, BeforeValidator(_backend)]
     """Where circuits run: "aer" (shots, no noise), "fake_*" (a device's calibration) or "ibm_*"."""
     mode: Literal["session", "batch", "job"] = "session"

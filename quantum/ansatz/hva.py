@@ -1,4 +1,11 @@
-"""The Hamiltonian variational ansatz: each layer turns once by every term."""
+"""The Hamiltonian variational ansatz (HVA), and the angles that make it an adiabatic ramp.
+
+Each layer l rotates once by every Pauli term P of H:
+
+    U(θ) = Π_l Π_P exp(i·θ_lP·P).
+
+For its use as a cluster solver, see Sumeet, Hörmann and Schmidt (2024).
+"""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -13,7 +20,10 @@ from quantum.circuit import Circuit, Gate
 
 
 def hva(cluster: Cluster, layers: int, *, wrapped: bool = False) -> Circuit:
-    """The HVA. `wrapped` adds the bonds that would close the cluster periodically (pHVA)."""
+    """Build a cluster's HVA circuit.
+
+    `wrapped` adds the bonds that would close the cluster, which gives the periodic HVA (pHVA).
+    """
     words = {word for word, _ in cluster.hamiltonian.terms}
     if wrapped:
         words |= {word for word, _ in cluster.closed().hamiltonian.terms}
@@ -23,51 +33,67 @@ def hva(cluster: Cluster, layers: int, *, wrapped: bool = False) -> Circuit:
 def layered(
     sites: int, words: Iterable[Pauli], symmetries: Sequence[Permutation], layers: int
 ) -> Circuit:
-    """Layers of bond gates, then X, Y and Z gates, with angles tied by the symmetries.
+    """Build a circuit whose layers each rotate by all `words`: bonds first, then X, Y and Z.
 
-    Tying keeps a symmetry only if the gates that it exchanges commute. Otherwise none is used.
+    Within a layer, words that a symmetry maps onto each other share one angle. The circuit then
+    has that symmetry only if the order of the exchanged gates does not matter. Where it would,
+    no symmetry is used and every gate has an angle to itself.
     """
-    blocks = [list(block) for _, block in itertools.groupby(sorted(words, key=_place), _block)]
-    ordered = [word for block in blocks for word in block]
+    in_order = sorted(words, key=_position)
+    blocks = [list(block) for _, block in itertools.groupby(in_order, _block)]
     pairs = (pair for block in blocks for pair in itertools.combinations(block, 2))
-    if all(set(word.letters) == set(word.letters[0]) for word in ordered) or all(
-        a.commutes(b) for a, b in pairs
-    ):
-        group = tuple(p for p in symmetries if {w.moved(p) for w in ordered} == set(ordered))
+    has_unmixed_letters = all(len(set(word.letters)) == 1 for word in in_order)
+    if has_unmixed_letters or all(first.commutes(second) for first, second in pairs):
+        group = tuple(
+            motion
+            for motion in symmetries
+            if {word.moved(motion) for word in in_order} == set(in_order)
+        )
     else:
         group = (tuple(range(sites)),)
-    orbit: dict[Pauli, int] = {}
-    count = 0
-    for word in ordered:
-        if word not in orbit:
-            orbit |= {word.moved(p): count for p in group}
-            count += 1
-    gates = (Gate(w, layer * count + orbit[w], layer) for layer in range(layers) for w in ordered)
-    return Circuit(sites, tuple(gates), group, frozenset(w for w in ordered if w.letters == "Z"))
+    angle_of: dict[Pauli, int] = {}
+    per_layer = 0
+    for word in in_order:
+        if word not in angle_of:
+            angle_of |= {word.moved(motion): per_layer for motion in group}
+            per_layer += 1
+    gates = tuple(
+        Gate(word, layer * per_layer + angle_of[word], layer)
+        for layer in range(layers)
+        for word in in_order
+    )
+    fields = frozenset(word for word in in_order if word.letters == "Z")
+    return Circuit(sites, gates, group, held=fields)
 
 
 def _block(word: Pauli) -> tuple[int, list[str]]:
+    """The kind of a word, such as XX or Z. A layer applies one kind after the other."""
     return -len(word.sites), sorted(word.letters)
 
 
-def _place(word: Pauli) -> tuple[object, ...]:
+def _position(word: Pauli) -> tuple[object, ...]:
+    """The key that orders a layer: by kind, by length of the bond, and even sites before odd."""
     # Bonds that share no site stand together, which keeps the circuit shallow on a device.
     return _block(word), word.sites[-1] - word.sites[0], word.sites[0] % 2, word
 
 
 def ramp(circuit: Circuit, hamiltonian: Hamiltonian, step: float) -> Reals:
-    """Angles of a Trotterised adiabatic ramp, from the circuit's `held` terms to all of them.
+    """Give the angles with which the circuit switches on H adiabatically, in Trotter steps.
 
-    The time step falls from `step` towards zero, so that the last layers undo the Trotter error.
+    The ramp is H(s) = H_held + sin²(πs/2)·(H - H_held), where H_held are the circuit's `held` terms
+    and s runs from 0 to 1. Each layer is exp(-i·H(s)·dt) at the middle of its interval of s.
+
+    The time step dt = step·√(1 - s⁴) falls towards zero, so that the last layers undo the Trotter
+    error. The held terms act between two layers' couplings, and take the mean of their two steps.
     """
     layers, coefficients = circuit.layers, dict(hamiltonian.terms)
     progress = (np.arange(layers) + 0.5) / max(layers, 1)
     steps = step * np.sqrt(1 - progress**4)
-    coupled = steps * np.sin(np.pi / 2 * progress) ** 2
-    free = (steps + np.append(steps[1:], 0)) / 2
+    coupling_times = steps * np.sin(np.pi / 2 * progress) ** 2
+    held_times = (steps + np.append(steps[1:], 0)) / 2
 
     def turn(gate: Gate) -> float:
-        times = free if gate.word in circuit.held else coupled
+        times = held_times if gate.word in circuit.held else coupling_times
         return float(-coefficients.get(gate.word, 0.0) * times[gate.layer])
 
     return circuit.fitted(turn)
