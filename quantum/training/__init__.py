@@ -1,1 +1,1 @@
-"""Costs, optimisers, and the VQE cluster solver made from them."""
+"""The variational quantum eigensolver (VQE) for clusters, with its costs and optimisers."""

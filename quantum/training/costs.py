@@ -1,4 +1,12 @@
-"""The cost functions that training minimises, each of which also gives its gradient."""
+"""The cost functions that training minimises, each of which also gives its gradient.
+
+A circuit U makes the states χa = U·Φa from the bare states. With Π the projector on their span,
+
+trace = Σa ⟨χa|H|χa⟩, variance = Σa ‖(1 - Π)·H·χa‖².
+
+The second is also called the residual. Both depend on the span alone, so the χ need not be
+eigenstates (Sumeet, Hörmann and Schmidt, 2025).
+"""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -47,6 +55,11 @@ class StateCost:
         self._counts = np.bincount(self._rows).astype(float)
 
     def __call__(self, angles: Reals) -> tuple[float, Reals]:
+        """The cost and its gradient, by the adjoint method.
+
+        That method needs each state's cotangent, the cost's derivative by ⟨χ|. For the trace it is
+        Hχ, and for the variance H·rest less a term from the projector, with rest = (1 - Π)·Hχ.
+        """
         if not self._variance and isinstance(self._operator, Operator):
             return self._simulator.energy(angles, self._starts, self._operator, self._counts)
         states = self._simulator.evolve(angles, self._starts)
@@ -69,6 +82,7 @@ class StateCost:
         return self._trace(rest, rest)
 
     def states(self, angles: Reals) -> States:
+        """All evolved states χ, in the order of `copies`."""
         return self._all(self._simulator.evolve(angles, self._starts))
 
     def _trace(self, bras: Array, kets: Array) -> float:
@@ -113,7 +127,7 @@ def bare_cost(
 
 
 class MajoranaCost:
-    """The energy or variance of a free chain's ground state."""
+    """The cost of a free chain: its ground state's energy or variance, in polynomial time."""
 
     def __init__(self, simulator: MajoranaSimulator, *, variance: bool) -> None:
         self._simulator, self._variance = simulator, variance

@@ -1,7 +1,12 @@
-"""Optimisers as single steps on a plain state, so that a checkpoint resumes them exactly."""
+"""Optimisers as single steps on a plain state, so that a checkpoint resumes them exactly.
+
+The default is the quasi-Newton method of Broyden, Fletcher, Goldfarb and Shanno (BFGS). SciPy's
+optimisers cannot be paused, so one step of theirs is a short run, a leg.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -10,12 +15,26 @@ import scipy.optimize
 from nlce.arrays import Reals
 from quantum.training.costs import Cost
 
-_LEG = 20
+# Iterations in one leg. Conjugate gradients forget their direction between legs, so take more.
+_TRUST_REGION_LEG = 20
+_CONJUGATE_GRADIENT_LEG = 100
+# Without a model of the curvature, the steepest angle is first turned by this much.
+_FIRST_TURN = 0.1
+# No angle needs to turn by more than this at once; longer steps leave the basin.
+_LARGEST_TURN = 0.5
+# The usual constants of the Wolfe conditions for quasi-Newton methods.
+_DECREASE, _FLATTENING = 1e-4, 0.9
+_MOST_TRIES = 12
 
 
 @dataclass(frozen=True)
 class Point:
-    """Where an optimiser stands. `memory` is its model of the curvature, or empty."""
+    """Where an optimiser stands: the angles, with the cost's value and gradient there.
+
+    `memory` is its model of the curvature, shape [angles, angles]: the inverse Hessian for BFGS,
+    and the Hessian for the trust region. It is empty while there is none. `stuck` says that no step
+    lowers the cost.
+    """
 
     angles: Reals
     value: float
@@ -30,10 +49,20 @@ Step = Callable[[Cost, Point], Point]
 
 
 def bfgs(cost: Cost, point: Point) -> Point:
-    """Self-scaled BFGS. Rescaling the inverse Hessian at every step suits narrow valleys."""
+    """Take one step of self-scaled BFGS.
+
+    The step goes along -B·gradient, where B models the inverse Hessian. With s the change of the
+    angles and y that of the gradient, B then becomes
+
+        growth·(1 - s·yᵀ/yᵀs)·B·(1 - y·sᵀ/yᵀs) + s·sᵀ/yᵀs.
+
+    Plain BFGS has growth = 1. Here it is sᵀB⁻¹s/yᵀs if that is larger, as in Oren and Luenberger's
+    self-scaling, so that steps lengthen quickly in a flat valley. A step that finds no positive
+    curvature discards B.
+    """
     inverse, fresh = point.memory, point.memory.ndim < 2
     if fresh:
-        direction = -0.1 * point.gradient / np.abs(point.gradient).max()
+        direction = -_FIRST_TURN * point.gradient / np.abs(point.gradient).max()
     else:
         direction = scipy.linalg.blas.dsymv(-1.0, inverse, point.gradient)
     if not direction.any():
@@ -44,75 +73,93 @@ def bfgs(cost: Cost, point: Point) -> Point:
         return replace(moved, memory=np.zeros(0), stuck=fresh and not length)
     if fresh:
         inverse = np.asfortranarray(np.eye(len(s)) * ys / (y @ y))
-    hy = scipy.linalg.blas.dsymv(1.0, inverse, y)
-    yhy = y @ hy
-    if yhy <= 0:
+    by = scipy.linalg.blas.dsymv(1.0, inverse, y)
+    yby = y @ by
+    if yby <= 0:
         return replace(moved, memory=np.zeros(0))
     growth = 1.0 if fresh else max(1.0, float(-length * (s @ point.gradient) / ys))
-    left = np.stack([(1 + growth * yhy / ys) * s - growth * hy, -growth * s], axis=1)
-    right = np.stack([s, hy], axis=1)
+    # Multiplied out, the update is growth·B + left·rightᵀ/yᵀs, which BLAS does in one pass.
+    left = np.stack([(1 + growth * yby / ys) * s - growth * by, -growth * s], axis=1)
+    right = np.stack([s, by], axis=1)
     inverse = scipy.linalg.blas.dgemm(1 / ys, left, right, growth, inverse, trans_b=True)
     return replace(moved, memory=inverse)
 
 
+class _Trial(NamedTuple):
+    """The cost and its slope at some length along the line of a search."""
+
+    length: float
+    value: float
+    slope: float
+
+
 def _line_search(cost: Cost, point: Point, direction: Reals) -> tuple[Point, float]:
-    """A step that meets the strong Wolfe conditions, or else the best one seen."""
+    """Search along `direction`, and give the lowest point seen with the length of its step.
+
+    The search ends at a step that meets the strong Wolfe conditions: the cost has fallen by enough,
+    and its slope has flattened. Until then `low` is a step that is too short, and `high` one that
+    is too long.
+    """
     slope = float(point.gradient @ direction)
-    # No angle needs to turn by more than this at once; longer steps leave the basin.
-    longest = 0.5 / np.abs(direction).max()
-    low, high = (0.0, point.value, slope), None
-    best, best_length, length, tries = point, 0.0, min(1.0, longest), 0
-    while slope < 0 and tries < 12:
+    longest = _LARGEST_TURN / np.abs(direction).max()
+    low, high = _Trial(0.0, point.value, slope), None
+    best, best_length = point, 0.0
+    length, tries = min(1.0, longest), 0
+    while slope < 0 and tries < _MOST_TRIES:
         angles = point.angles + length * direction
         value, gradient = cost(angles)
-        tries, here = tries + 1, (length, value, float(gradient @ direction))
+        trial = _Trial(length, value, float(gradient @ direction))
+        tries += 1
         if value < best.value:
-            best, best_length = (
-                replace(point, angles=angles, value=value, gradient=gradient),
-                length,
-            )
-        if not value <= min(point.value + 1e-4 * length * slope, low[1]) or here[2] > -0.9 * slope:
-            high = here
-        elif here[2] >= 0.9 * slope or length == longest:
+            best = replace(point, angles=angles, value=value, gradient=gradient)
+            best_length = length
+        has_fallen = value <= min(point.value + _DECREASE * length * slope, low.value)
+        if not has_fallen or trial.slope > -_FLATTENING * slope:
+            high = trial
+        elif trial.slope >= _FLATTENING * slope or length == longest:
             break
         else:
-            low = here
-        if high is None:
-            length = min(4 * length, longest)
-        else:
-            span = high[0] - low[0]
-            bend = 2 * (high[1] - low[1] - low[2] * span)
-            length = low[0] + span * np.clip(-low[2] * span / bend if bend > 0 else 0.5, 0.1, 0.9)
+            low = trial
+        length = min(4 * length, longest) if high is None else _interpolated(low, high)
     evaluations = point.evaluations + tries
     return replace(best, iterations=point.iterations + 1, evaluations=evaluations), best_length
 
 
+def _interpolated(low: _Trial, high: _Trial) -> float:
+    """The minimum of the parabola through two trials, kept away from both so that they close in."""
+    span = high.length - low.length
+    bend = 2 * (high.value - low.value - low.slope * span)
+    fraction = -low.slope * span / bend if bend > 0 else 0.5
+    return float(low.length + span * np.clip(fraction, 0.1, 0.9))
+
+
 def conjugate_gradient(cost: Cost, point: Point) -> Point:
     """One leg of SciPy's Polak-Ribière conjugate gradient."""
-    options = {"maxiter": 5 * _LEG, "gtol": 0}
+    options = {"maxiter": _CONJUGATE_GRADIENT_LEG, "gtol": 0}
     found = scipy.optimize.minimize(cost, point.angles, jac=True, method="CG", options=options)
-    return _after(point, found, found.nfev)
+    return _after(point, found)
 
 
 def trust_region(cost: Cost, point: Point) -> Point:
     """One leg of SciPy's trust-region method, with its BFGS model of the Hessian."""
     model = scipy.optimize.BFGS(init_scale=point.memory if point.memory.ndim == 2 else "auto")
-    options = {"maxiter": _LEG, "gtol": 1e-12, "initial_trust_radius": 0.05}
+    options = {"maxiter": _TRUST_REGION_LEG, "gtol": 1e-12, "initial_trust_radius": 0.05}
     hessian = _Model(cost, model)
     found = scipy.optimize.minimize(
         hessian.cost, point.angles, jac=True, hess=hessian, method="trust-exact", options=options
     )
-    return replace(_after(point, found, found.nfev), memory=hessian(found.x))
+    return replace(_after(point, found), memory=hessian(found.x))
 
 
 class _Model:
-    """Feeds every evaluation to a quasi-Newton Hessian."""
+    """A model of the Hessian that learns from every evaluation of its `cost`."""
 
     def __init__(self, cost: Cost, model: scipy.optimize.BFGS) -> None:
         self._cost, self._model = cost, model
         self._last: tuple[Reals, Reals] | None = None
 
     def cost(self, angles: Reals) -> tuple[float, Reals]:
+        """Evaluate the cost, and update the model with the change of the gradient."""
         value, gradient = self._cost(angles)
         if self._last is None:
             self._model.initialize(len(angles), "hess")
@@ -122,15 +169,24 @@ class _Model:
         return value, gradient
 
     def __call__(self, angles: Reals) -> Reals:
+        """The Hessian as modelled so far, in the form in which SciPy asks for it."""
         if self._last is None:
             self.cost(angles)
         result: Reals = self._model.get_matrix()
         return (result + result.T) / 2
 
 
-def _after(point: Point, found: scipy.optimize.OptimizeResult, evaluations: int) -> Point:
-    counts = point.iterations + max(1, found.nit), point.evaluations + evaluations
-    return Point(found.x, found.fun, found.jac, point.memory, *counts, found.fun >= point.value)
+def _after(point: Point, found: scipy.optimize.OptimizeResult) -> Point:
+    """The point at which a leg of SciPy's has ended."""
+    return Point(
+        found.x,
+        found.fun,
+        found.jac,
+        point.memory,
+        iterations=point.iterations + max(1, found.nit),
+        evaluations=point.evaluations + found.nfev,
+        stuck=found.fun >= point.value,
+    )
 
 
 OPTIMISERS: dict[str, Step] = {"bfgs": bfgs, "cg": conjugate_gradient, "trust-region": trust_region}

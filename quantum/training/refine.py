@@ -23,6 +23,10 @@ _GROUND_STEPS = 24
 _GUIDED_PARTICLES = 14
 # Longer vectors are not all kept, to spare memory.
 _KEPT_SIZE = 2**15
+# A direction shorter than this is rounding error, and does not join a basis.
+_DEPENDENT = 1e-7
+# A level with less amplitude than this in the start is not within its reach.
+_LEAST_AMPLITUDE = 1e-5
 
 
 def refine(
@@ -31,6 +35,11 @@ def refine(
     """The refined subspace, its purity, and whether levels of other kinds lie within the band.
 
     `states` holds the trained ground state first, and then any one-particle states.
+
+    Each parity is refined by itself. Of its Ritz vectors, as many are kept as there were trained
+    states: those with most weight in the span of the guides. The guides are the ground state g with
+    the Yi|g⟩, as in the exact solver, or on large clusters the trained states themselves. The band
+    is crowded if the levels that are kept are not the lowest.
     """
     guides = states
     if 0 < bare.particles <= _GUIDED_PARTICLES:
@@ -44,7 +53,7 @@ def refine(
         weights = space.weights.copy()
         if odd == states.odd[0]:
             # The ground state is the lowest level within reach, however little of it was trained.
-            weights[np.argmax(weights > 1e-5)] = np.inf
+            weights[np.argmax(weights > _LEAST_AMPLITUDE)] = np.inf
         chosen = np.sort(np.argsort(-weights, kind="stable")[: len(trained)])
         crowded |= bool(chosen[-1] >= len(chosen))
         energies.append(space.levels[chosen])
@@ -75,21 +84,22 @@ class _KrylovSpace:
             if not used:
                 aimed = np.eye(len(block))
                 if aims is not None:
-                    aimed = inner(orthonormal(aims, [], 1e-7), block)
+                    aimed = inner(orthonormal(aims, [], _DEPENDENT), block)
             first, used = used, used + len(block)
             matrix[used - len(column) : used, first:used] = column
-            self._blocks += [block] * self._is_kept
+            if self._is_kept:
+                self._blocks.append(block)
         self.levels, self._vectors = np.linalg.eigh(matrix[:used, :used], UPLO="U")
         self.weights: Reals = np.linalg.norm(aimed @ self._vectors[: aimed.shape[1]], axis=0)
 
     def _iterate(self) -> Iterator[tuple[Array, Array]]:
         """Each block of the orthonormal basis, and H's elements from it to the blocks so far."""
-        blocks = [orthonormal(self._start, [], 1e-7)]
+        blocks = [orthonormal(self._start, [], _DEPENDENT)]
         for _ in range(self._steps):
             image = self._operator(States(blocks[-1], np.full(len(blocks[-1]), self._odd))).values
             column = np.vstack([inner(earlier, image) for earlier in blocks])
             yield blocks[-1], column
-            blocks.append(orthonormal(image, blocks, 1e-7 * np.abs(column).max()))
+            blocks.append(orthonormal(image, blocks, _DEPENDENT * np.abs(column).max()))
             if not len(blocks[-1]):
                 return
             if not self._is_kept:  # far from exhausting the space, the last two blocks are enough

@@ -1,4 +1,4 @@
-"""First angles: cold ones, and ones carried over from a trained circuit."""
+"""First angles for training: cold ones, and ones carried over from a trained circuit."""
 
 from dataclasses import dataclass
 
@@ -11,12 +11,17 @@ from quantum.ansatz.hva import ramp
 from quantum.circuit import Circuit, Gate
 
 # Time steps in units of the largest coupling: for the first run, and for restarts.
-_STEPS = (0.5, 0.35, 0.65, 0.25, 0.8)
+_TIME_STEPS = (0.5, 0.35, 0.65, 0.25, 0.8)
 
 
 @dataclass(frozen=True)
 class Trained:
-    """A trained circuit. `ground` differs from `angles` only with two unitaries."""
+    """A cluster's circuit with its trained angles.
+
+    `ground` are the ground state's angles, which differ from `angles` only if it was trained apart.
+    `memory` is the optimiser's model of the curvature. `crowded` says that levels of other kinds
+    lie within the band.
+    """
 
     cluster: Cluster
     circuit: Circuit
@@ -32,36 +37,43 @@ def noise(size: int, *seed: int, spread: float = 3e-3) -> Reals:
 
 
 def ramp_start(circuit: Circuit, hamiltonian: Hamiltonian, attempt: int = 0) -> Reals:
-    return ramp(circuit, hamiltonian, _STEPS[attempt % len(_STEPS)] / hamiltonian.scale)
+    """The angles of an adiabatic ramp. Each `attempt` takes another time step."""
+    time_step = _TIME_STEPS[attempt % len(_TIME_STEPS)] / hamiltonian.scale
+    return ramp(circuit, hamiltonian, time_step)
 
 
 def carried(
     parent: Trained, angles: Reals, cluster: Cluster, circuit: Circuit, *, smooth: bool
 ) -> Reals:
-    """The parent's angles on another circuit. Gates that it lacks stay at zero.
+    """Carry a parent's `angles` over to a circuit on a larger cluster, or with more layers.
 
-    A smaller cluster is stretched in its middle. `smooth` angles are interpolated in depth.
+    Each gate takes the turn of the parent's gate that lies as far from the nearer edge, and the
+    gates in between all take that of the parent's middle. Gates that the parent lacks stay at zero.
+
+    With `smooth`, a word's turns are read as a function of the fraction of the depth, and are
+    interpolated. Otherwise each layer copies the layer with its number.
     """
     turns: dict[Pauli, Reals] = {}
     for gate, turn in zip(parent.circuit.gates, parent.circuit.per_gate(angles), strict=True):
         turns.setdefault(gate.word, np.zeros(parent.circuit.layers))[gate.layer] = turn
-    times = (np.arange(parent.circuit.layers) + 0.5) / parent.circuit.layers
+    depths = (np.arange(parent.circuit.layers) + 0.5) / parent.circuit.layers
     cells, indices = addresses(cluster.places)
-    small = np.array(parent.cluster.extent)
+    parent_extent = np.array(parent.cluster.extent)
 
-    def value(gate: Gate) -> float:
-        own = cells[list(gate.word.sites)]
-        middle = np.maximum(0, (small - 1 - np.ptp(own, axis=0)) // 2)
-        own = own - np.clip(own.min(axis=0) - middle, 0, cluster.extent - small)
+    def parent_turn(gate: Gate) -> float:
+        gate_cells = cells[list(gate.word.sites)]
+        # Along each axis, the cell at which a gate of this length starts if centred on the parent.
+        middle = np.maximum(0, (parent_extent - 1 - np.ptp(gate_cells, axis=0)) // 2)
+        shift = np.clip(gate_cells.min(axis=0) - middle, 0, cluster.extent - parent_extent)
         sites = [
             parent.cluster.site_at(tuple(cell), indices[site])
-            for cell, site in zip(own.tolist(), gate.word.sites, strict=True)
+            for cell, site in zip((gate_cells - shift).tolist(), gate.word.sites, strict=True)
         ]
-        row = turns.get(Pauli.on(gate.word.letters, sites))
-        if row is None:
+        by_layer = turns.get(Pauli.on(gate.word.letters, sites))
+        if by_layer is None:
             return 0.0
         if smooth:
-            return float(np.interp((gate.layer + 0.5) / circuit.layers, times, row))
-        return float(row[gate.layer]) if gate.layer < len(row) else 0.0
+            return float(np.interp((gate.layer + 0.5) / circuit.layers, depths, by_layer))
+        return float(by_layer[gate.layer]) if gate.layer < len(by_layer) else 0.0
 
-    return circuit.fitted(value)
+    return circuit.fitted(parent_turn)

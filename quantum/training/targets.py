@@ -48,7 +48,11 @@ class StateTarget:
         return States(*map(np.concatenate, zip(*parts, strict=True)))
 
     def solution(self, ground_angles: Reals, angles: Reals) -> tuple[Solution, bool]:
-        """The solution, and whether levels of other kinds lie within the band."""
+        """Give the solution that these angles make, and whether other levels lie within its band.
+
+        It holds ⟨Φa|χb⟩, ⟨χa|H|χb⟩ and ⟨χa|χb⟩, and the same for refined states, from which the
+        solver error follows.
+        """
         self.cost.cache_clear()  # refining needs the memory that the costs' states hold
         states = self.states(ground_angles, angles)
         matrix = states.overlaps(self._operator(states))
@@ -64,7 +68,7 @@ class StateTarget:
 
 
 class MajoranaTarget:
-    """The same for an open Ising chain, which is simulated as free fermions.
+    """The target of an open Ising chain, whose circuit is simulated as free fermions.
 
     A circuit that makes the ground state of free fermions also makes their one-particle states. So
     every cost is a multiple of the ground state's, and one set of angles serves them all.
@@ -75,9 +79,11 @@ class MajoranaTarget:
         self._hamiltonian, self._bare = hamiltonian, bare
 
     def cost(self, states: range | None = None, *, variance: bool = False) -> MajoranaCost:
+        """The ground state's energy or variance, whichever `states` are asked for."""
         return MajoranaCost(self._simulator, variance=variance)
 
     def solution(self, ground_angles: Reals, angles: Reals) -> tuple[Solution, bool]:
+        """The solution from the circuit's rotation of the Majorana operators; never crowded."""
         rotations = self._simulator.rotation(ground_angles), self._simulator.refined(ground_angles)
         subspace, refined = (
             fermions.gaussian_subspace(self._hamiltonian, rotation, self._bare)

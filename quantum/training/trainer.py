@@ -17,13 +17,18 @@ from quantum.training.optimisers import OPTIMISERS, Point
 _STALL = 0.01
 # A run is trapped when this much of the bare states' residual variance is left.
 _TRAPPED = 3e-3
+# The fields of a `Point`, as a checkpoint stores them.
 _ARRAYS = ("angles", "gradient", "memory")
 _NUMBERS = ("value", "iterations", "evaluations", "stuck")
 
 
 @dataclass(frozen=True)
 class Progress:
-    """A computation's link to the outside. `tick` takes a message and a maker of checkpoints."""
+    """A computation's link to the task that runs it.
+
+    `saved` is the checkpoint to resume from. `tick` is called after every step, with a message and
+    a function that makes a checkpoint. `cores` gives the simulator its threads.
+    """
 
     saved: Record | None = None
     tick: Callable[[str, Callable[[], Record]], None] = lambda message, checkpoint: None
@@ -45,12 +50,25 @@ class Goal:
 
 
 def goal(cost: Cost, scale: float, *, variance: bool = False, floor: float = 1e-14) -> Goal:
-    # What is left in a trained state lies some four spin flips up.
-    return Goal(cost, 1.0 if variance else 8 * scale, floor * scale**2, 10 if floor > 1e-12 else 60)
+    """Set the goal for a cost. `scale` is the largest coupling, and `floor` is in its square.
+
+    An admixture ε of a level at distance Δ adds ε²·Δ to the energy and ε²·Δ² to the variance, so
+    the slope is Δ. What is left in a trained state lies some four spin flips up, at Δ = 8·scale.
+    """
+    slope = 1.0 if variance else 8 * scale
+    patience = 10 if floor > 1e-12 else 60  # the last digits come slowly
+    return Goal(cost, slope, floor * scale**2, patience)
 
 
 @dataclass
 class _Stage:
+    """One minimisation, finished or not.
+
+    `mark` is the iteration and the cost at which the present window of steps began. `residual` is
+    renewed only when a window ends, since it costs an evaluation. `history` holds the cost after
+    every step.
+    """
+
     point: Point
     mark: tuple[int, float]
     residual: float
@@ -59,7 +77,11 @@ class _Stage:
 
 
 class Trainer:
-    """Stages are known by name. After a restart, finished ones return at once."""
+    """The trainer runs a circuit's minimisations, its stages, and keeps them by name.
+
+    It starts from the checkpoint in `progress`. A resumed task simply makes the same calls again:
+    finished stages return at once, and the interrupted one goes on.
+    """
 
     def __init__(self, settings: SolverSettings, progress: Progress) -> None:
         self._settings, self._progress = settings, progress
@@ -76,6 +98,11 @@ class Trainer:
     def minimise(
         self, name: str, goal: Goal, angles: Reals, memory: Reals | None = None, limit: int = 10**9
     ) -> Point:
+        """Run the stage `name` from `angles`, with any inherited `memory` of the curvature.
+
+        It ends when the residual reaches the goal's floor, when the optimiser is stuck or has
+        stalled, or after `limit` or `max_iterations` iterations.
+        """
         if name not in self._stages:
             model = np.zeros(0) if memory is None else np.asfortranarray(memory)
             point = Point(angles, *goal.cost(angles), model)
@@ -98,14 +125,18 @@ class Trainer:
         return stage.point
 
     def best(self, goal: Goal, runs: Iterable[Callable[[], Point]]) -> tuple[Point, bool]:
-        """The first run, or the best of those tried while trapped; and whether it still is."""
+        """Try `runs` until one is not trapped, and give the best with whether it still is.
+
+        At most `restarts` runs follow the first. Being trapped is judged against the residual at
+        zero angles, which is that of the circuit's input.
+        """
         best, trapped = None, True
         for _, run in zip(range(1 + self._settings.restarts), runs, strict=False):
             point = run()
             if best is None or point.value < best.value:
                 best = point
-            bare = goal.cost.residual(0 * best.angles)
-            trapped = goal.cost.residual(best.angles) > max(_TRAPPED * bare, 10 * goal.floor)
+            untrained = goal.cost.residual(0 * best.angles)
+            trapped = goal.cost.residual(best.angles) > max(_TRAPPED * untrained, 10 * goal.floor)
             if not trapped:
                 break
         assert best is not None
@@ -123,22 +154,28 @@ class Trainer:
         return Record({"history": history}, {"stages": stages, "evaluations": evaluations})
 
     def _checkpoint(self) -> Record:
+        """All stages as one record, from which `__init__` restores them."""
         arrays: dict[str, Reals] = {}
         stages = []
         for number, (name, stage) in enumerate(self._stages.items()):
             arrays |= {f"{number}_{part}": getattr(stage.point, part) for part in _ARRAYS}
             arrays[f"{number}_history"] = np.array(stage.history)
             facts: dict[str, Any] = {part: getattr(stage.point, part) for part in _NUMBERS}
-            own = {"mark": stage.mark, "residual": stage.residual, "done": stage.done}
-            stages.append(facts | own | {"name": name})
+            status = {"mark": stage.mark, "residual": stage.residual, "done": stage.done}
+            stages.append(facts | status | {"name": name})
         return Record(arrays, {"stages": stages})
 
 
 def _stalled(goal: Goal, stage: _Stage) -> bool:
-    point, (since, before) = stage.point, stage.mark
+    """Whether the last window of steps has gained too little. If one has ended, open the next.
+
+    The error that is left in the cost is estimated as residual / slope. A window grows with the
+    number of angles, because the optimiser needs that long to learn the curvature.
+    """
+    point, (first_iteration, first_value) = stage.point, stage.mark
     if not point.gradient.any():
         return True
-    if point.iterations - since < max(goal.patience, len(point.angles) // 2):
+    if point.iterations - first_iteration < max(goal.patience, len(point.angles) // 2):
         return False
     stage.mark, stage.residual = (point.iterations, point.value), goal.cost.residual(point.angles)
-    return before - point.value < _STALL * stage.residual / goal.slope
+    return first_value - point.value < _STALL * stage.residual / goal.slope

@@ -1,4 +1,9 @@
-"""VQE as a cluster solver."""
+"""The variational quantum eigensolver (VQE) as the solver of one cluster.
+
+One circuit U is trained until the states U·Φa, made from the bare states Φa, span the ground state
+and the one-particle states (Sumeet, Hörmann and Schmidt, 2025). Its form is the Hamiltonian
+variational ansatz (HVA) or the quantum combinatorial ansatz (QCA).
+"""
 
 import itertools
 import math
@@ -23,12 +28,20 @@ from quantum.training.trainer import Goal, Progress, Trainer, goal
 
 # The ground state only has to bring the angles near; the subspace stage does the rest.
 _GROUND_STEPS = 50
+# Up to this many angles, the optimiser's curvature is stored for warm starts.
 _KEPT_MEMORY = 400
+# Each rung has this many times the layers, or the generators, of the one before.
+RUNG_GROWTH = 1.5
+# The residuals that are good enough, in squares of the largest coupling.
+_GROUND_FLOOR, _BAND_FLOOR = 1e-14, 1e-8
 
 
 @dataclass(frozen=True)
 class Vqe:
-    """One cluster's circuit. Each `rung` is half as deep again as the last, or one order more.
+    """One cluster's circuit, with the settings by which it is trained.
+
+    To reach a tolerance, circuits climb a ladder: each `rung` is half as deep again as the last or,
+    for the QCA, one order higher.
 
     The trace is least on the N + 1 lowest levels, and these need not be the band: in a ferromagnet,
     three slow magnons cost less than one fast one. An `anchored` circuit therefore starts at the
@@ -46,18 +59,21 @@ class Vqe:
 
     @property
     def layers(self) -> int:
+        """The depth at this rung. A single layer is doubled, so that every rung is deeper."""
         layers = layer_count(self.settings.layers, self.cluster.sites)
-        return math.ceil(layers * 1.5**self.rung) if layers > 1 else 2**self.rung
+        return math.ceil(layers * RUNG_GROWTH**self.rung) if layers > 1 else 2**self.rung
 
     @cached_property
     def hierarchy(self) -> Hierarchy:
+        """The generators of the QCA at this rung."""
         settings = self.settings
-        count = settings.generators and math.ceil(settings.generators * 1.5**self.rung)
+        count = settings.generators and math.ceil(settings.generators * RUNG_GROWTH**self.rung)
         order = settings.order + self.rung
         return hierarchy(self.cluster.hamiltonian, self.bare, settings, order=order, count=count)
 
     @cached_property
     def circuit(self) -> Circuit:
+        """The circuit of the chosen ansatz at this rung, or an empty one if no gate is needed."""
         if self.is_identity:
             return Circuit(self.cluster.sites, (), self.cluster.symmetries)
         if self.settings.ansatz == "qca":
@@ -77,11 +93,12 @@ class Vqe:
 
     @property
     def is_free(self) -> bool:
-        """Whether the Majorana form applies."""
+        """Whether the circuit and H are those of free fermions, and need no state vector."""
         return self.settings.ansatz == "hva" and fermions.is_free(self.cluster.hamiltonian)
 
     @property
     def two_unitaries(self) -> bool:
+        """Whether the ground state is trained apart, which free fermions never need."""
         return self.settings.two_unitaries and not (self.is_free or self.is_identity)
 
     def first_angles(self, attempt: int = 0) -> Reals:
@@ -91,12 +108,17 @@ class Vqe:
         return ramp_start(self.circuit, self.cluster.hamiltonian, attempt)
 
     def trained(self, record: Record) -> Trained:
+        """The trained circuit that a record of `solve` describes."""
         angles = record.arrays["angles"]
         ground, memory = record.arrays.get("ground_angles", angles), record.arrays.get("curvature")
         return Trained(self.cluster, self.circuit, angles, ground, memory, record.facts["crowded"])
 
     def solve(self, parents: list[Trained], progress: Progress) -> Record:
-        """`parents` are warm starts, the nearest first."""
+        """Train the circuit, and give the record of its solution, its angles and its history.
+
+        `parents` are trained circuits that may lend their angles as a warm start, the nearest
+        first.
+        """
         run = _Run(self, parents, progress)
         ground, point, trapped = run.train()
         solution, crowded = run.target.solution(ground, point.angles)
@@ -123,6 +145,12 @@ class Vqe:
 
 
 class _Run:
+    """One training of a `Vqe`: it chooses the stages, their costs and their first angles.
+
+    `variance` says whether the band's cost is the variance. It is so on request, for an anchored
+    circuit, and if the rung before was `crowded`, with other levels within its band.
+    """
+
     def __init__(self, vqe: Vqe, parents: list[Trained], progress: Progress) -> None:
         self._vqe, self._parents, self._settings = vqe, parents, vqe.settings
         self._hamiltonian, self._progress = vqe.cluster.hamiltonian, progress
@@ -143,16 +171,19 @@ class _Run:
         return bare.excitations if self._vqe.two_unitaries else range(len(bare))
 
     def goal(self, *, ground_only: bool = False) -> Goal:
+        """The cost to minimise and when to stop. A ground state alone always takes its energy."""
         states = self._states(ground_only=ground_only)
         variance = self.variance and states != GROUND
         # A band is trained only as far as its rung asks, and a ground state alone to the end.
-        floor = max(1e-14, 1e-8 / 100**self._vqe.rung if self._vqe.bare.particles else 0)
+        band_floor = _BAND_FLOOR / 100**self._vqe.rung if self._vqe.bare.particles else 0
+        floor = max(_GROUND_FLOOR, band_floor)
         cost = self.target.cost(states, variance=variance)
         return goal(cost, self._hamiltonian.scale, variance=variance, floor=floor)
 
     def train(self) -> tuple[Reals, Point, bool]:
-        """The ground state's angles, the subspace's, and whether the run stayed trapped."""
+        """Give the ground state's angles, the subspace's optimum, and whether it stayed trapped."""
         if self._settings.method == "adiabatic" or self._vqe.is_identity:
+            # More layers make the ramp both longer and finer, each as the root of their number.
             step = min(0.5, 1.6 / math.sqrt(self._vqe.layers)) / self._hamiltonian.scale
             angles = ramp(self._vqe.circuit, self._hamiltonian, step)
             return angles, Point(angles, 0.0, 0 * angles, np.zeros(0)), False
@@ -164,13 +195,18 @@ class _Run:
         return ground.angles, point, trapped or trapped_too
 
     def _best(self, *, ground_only: bool, ground: Reals | None = None) -> tuple[Point, bool]:
-        runs = (partial(self._attempt, n, ground_only, ground) for n in itertools.count())
+        """Train, and restart while trapped. `ground` are angles of a ground state trained apart."""
+        runs = (
+            partial(self._attempt, attempt, ground_only, ground) for attempt in itertools.count()
+        )
         return self.trainer.best(self.goal(ground_only=ground_only), runs)
 
     def _attempt(self, attempt: int, ground_only: bool, ground: Reals | None) -> Point:
-        aim, suffix = self.goal(ground_only=ground_only), f", restart {attempt}" if attempt else ""
-        subspace = self._states(ground_only=ground_only) != GROUND
-        name = ("variance" if self.variance else "trace") if subspace else "energy"
+        """Minimise once. Attempt 0 takes the best start at hand, and restarts are cold."""
+        aim = self.goal(ground_only=ground_only)
+        has_band = self._states(ground_only=ground_only) != GROUND
+        name = ("variance" if self.variance else "trace") if has_band else "energy"
+        suffix = f", restart {attempt}" if attempt else ""
         if not attempt and (warm := self._warm(aim, ground_only)):
             return self.trainer.minimise(name, aim, *warm)
         if self._vqe.anchored:
@@ -180,14 +216,17 @@ class _Run:
         angles = self._cold(attempt)
         if ground is not None and not attempt:
             angles = ground
-        elif subspace and not self._vqe.is_free:
-            first = self.goal(ground_only=True)
-            angles = self.trainer.minimise(
-                f"ground{suffix}", first, angles, limit=_GROUND_STEPS
-            ).angles
+        elif has_band and not self._vqe.is_free:
+            energy = self.goal(ground_only=True)
+            rough = self.trainer.minimise(f"ground{suffix}", energy, angles, limit=_GROUND_STEPS)
+            angles = rough.angles
         return self.trainer.minimise(name + suffix, aim, angles)
 
     def _cold(self, attempt: int) -> Reals:
+        """First angles without a parent: near zero, or the untrained ones with seeded noise.
+
+        A ramp differs from attempt to attempt. The QCA's estimates do not, so their noise grows.
+        """
         circuit, seed = self._vqe.circuit, (self._settings.seed, attempt)
         if self._vqe.anchored or (self._settings.start == "zero" and not attempt):
             return noise(circuit.size, *seed, spread=0.01)
@@ -196,24 +235,29 @@ class _Run:
         return self._vqe.first_angles(attempt) + noise(circuit.size, *seed)
 
     def _warm(self, aim: Goal, ground_only: bool) -> tuple[Reals, Reals | None] | None:
-        """The parents' angles, unless they are a worse start than a cold one."""
+        """First angles and any curvature from the parents, or None if a cold start is better.
+
+        Parents with the same circuit are neighbours in a sweep, and the cheapest of their
+        extrapolations is taken. Any other parent is a smaller or periodic cluster, or a shallower
+        circuit, whose angles are carried over.
+        """
         if not self._parents:
             return None
         parent, circuit = self._parents[0], self._vqe.circuit
-        known = [p.ground if ground_only else p.angles for p in self._parents]
+        lent_angles = [other.ground if ground_only else other.angles for other in self._parents]
         if parent.circuit == circuit and parent.cluster.periodic == self._vqe.cluster.periodic:
-            options = [known[0]]
-            if all(p.circuit == circuit for p in self._parents):
+            options = [lent_angles[0]]
+            if all(other.circuit == circuit for other in self._parents):
                 options += [
-                    _extrapolated(self._vqe.cluster, self._parents[:n], known[:n])
-                    for n in range(2, len(known) + 1)
+                    _extrapolated(self._vqe.cluster, self._parents[:count], lent_angles[:count])
+                    for count in range(2, len(lent_angles) + 1)
                 ]
             values = [aim.cost(angles)[0] for angles in (*options, self._cold(0))]
             if (best := int(np.argmin(values))) == len(options):
                 return None
             return options[best], None if ground_only else parent.memory
         smooth = self._settings.ansatz != "qca"
-        angles = carried(parent, known[0], self._vqe.cluster, circuit, smooth=smooth)
+        angles = carried(parent, lent_angles[0], self._vqe.cluster, circuit, smooth=smooth)
         angles += noise(circuit.size, self._settings.seed) * smooth
         if parent.cluster.extent != self._vqe.cluster.extent or parent.cluster.periodic:
             return angles, None
@@ -222,27 +266,34 @@ class _Run:
         return (angles, None) if aim.cost.residual(angles) < limit else None
 
     def _grown(self, name: str, ground_only: bool) -> Reals:
-        """The optimum with one generator fewer, itself grown in this way, and a zero."""
+        """Grow a QCA circuit one generator at a time, each from the last optimum and a zero.
+
+        The result is the start of the whole circuit, whose last angle is still zero.
+        """
         angles, states = np.zeros(0), GROUND if ground_only else range(len(self._vqe.bare))
         for count in range(1, self._vqe.circuit.size):
             target = StateTarget(
                 self._vqe.hierarchy.circuit(count), self._hamiltonian, self._vqe.bare
             )
             cost = target.cost(states)
-            aim = goal(cost, self._hamiltonian.scale, floor=1e-14 if states == GROUND else 1e-8)
-            angles = self.trainer.minimise(
-                f"{name}, {count} generators", aim, np.append(angles, 0.0)
-            ).angles
+            floor = _GROUND_FLOOR if states == GROUND else _BAND_FLOOR
+            aim = goal(cost, self._hamiltonian.scale, floor=floor)
+            stage = f"{name}, {count} generators"
+            angles = self.trainer.minimise(stage, aim, np.append(angles, 0.0)).angles
         return np.append(angles, np.zeros(self._vqe.circuit.size - len(angles)))
 
 
-def _extrapolated(cluster: Cluster, parents: list[Trained], known: list[Reals]) -> Reals:
-    """The polynomial through the parents' angles, along the line of their couplings."""
-    rows = np.array(
-        [[c for _, c in x.hamiltonian.terms] for x in (cluster, *(p.cluster for p in parents))]
-    )
-    places = (rows[1:] - rows[0]) @ (rows[1] - rows[0])
+def _extrapolated(cluster: Cluster, parents: list[Trained], angles: list[Reals]) -> Reals:
+    """Continue the polynomial through the parents' `angles` to this cluster's couplings.
+
+    Each parent's place is its distance from the cluster along the line of the sweep. The cluster
+    itself lies at zero, so its angles are the polynomial's constant term.
+    """
+    clusters = [cluster, *(parent.cluster for parent in parents)]
+    couplings = np.array([[value for _, value in each.hamiltonian.terms] for each in clusters])
+    offsets = couplings[1:] - couplings[0]
+    places = offsets @ offsets[0]
     if len(set(places)) < len(places):
-        return known[0]
-    result: Reals = np.linalg.solve(np.vander(places / places[0]), np.array(known))[-1]
+        return angles[0]
+    result: Reals = np.linalg.solve(np.vander(places / places[0]), np.array(angles))[-1]
     return result
