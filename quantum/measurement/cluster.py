@@ -1,4 +1,8 @@
-"""Measuring the subspace of a cluster: the matrices of `nlce.subspace.Subspace`, from shots."""
+"""Measuring the subspace of a cluster: the matrices of `nlce.subspace.Subspace`, from shots.
+
+`zne` asks for the further circuits of zero-noise extrapolation. PCAT is the projective
+cluster-additive transformation, which makes the effective Hamiltonian from these matrices.
+"""
 
 import itertools
 import math
@@ -90,9 +94,12 @@ class ClusterSubject:
         shapes |= {"spin": (sites + 1, size, size), "phase": (1,)}
         experiment = Experiment(sites + self.two_unitaries, shapes, zne=zne)
         # The first body acts on the reference, and the second on the states with a particle.
-        bodies = [self.trained.circuit.rotations(x) for x in (self.trained.ground, self.angles)]
+        bodies = [
+            self.trained.circuit.rotations(angles) for angles in (self.trained.ground, self.angles)
+        ]
 
         def add(name: str, index: tuple[int, ...], settings: list[Setting]) -> None:
+            """Measure the element at `index`, unless a symmetry has already given it."""
             *_, a, b = index
             if not experiment.has(name, index):
                 if self.two_unitaries and a == 0 < b:
@@ -179,7 +186,11 @@ class ClusterSubject:
         return result
 
     def cost_experiment(self, points: Sequence[Reals], *, zne: bool) -> Experiment:
-        """The trace needs H's diagonal. The variance also needs its other elements, and H²."""
+        """The circuits that measure the cost at each set of angles in `points`.
+
+        The trace needs the diagonal of H. The variance also needs its other elements, and the
+        diagonal of H².
+        """
         size = len(self.bare)
         shapes = dict.fromkeys(("hamiltonian", "squared"), (len(points), size, size))
         experiment = Experiment(self._hamiltonian.sites, dict(shapes), zne=zne)
@@ -200,7 +211,7 @@ class ClusterSubject:
         return experiment
 
     def costs(self, matrices: Matrices) -> Reals:
-        """tr H over the χ, or the variance tr H² - Σab |⟨χa|H|χb⟩|²."""
+        """The trace of H over the χ, or the variance tr H² - Σab |⟨χa|H|χb⟩|², as [copy, point]."""
         traced = matrices["squared" if self.variance else "hamiltonian"]
         result: Reals = np.trace(traced, axis1=2, axis2=3).real
         if self.variance:

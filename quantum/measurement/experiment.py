@@ -22,33 +22,41 @@ from quantum.simulators.statevector import Simulator
 
 Matrices = dict[str, Array]
 Index = tuple[int, ...]
-# A linear combination of columns.
+# A linear combination of an experiment's columns, as pairs of (coefficient, column).
 Form = list[tuple[complex, int]]
 
 
 class Probe(NamedTuple):
-    """Rotations on |0…0⟩, then Z on every qubit. Each two-qubit gate is applied `fold` times."""
+    """One measured circuit: rotations on |0…0⟩, and then a reading of Z on every qubit.
+
+    Each two-qubit gate is applied `fold` times, which changes nothing but the noise.
+    """
 
     rotations: tuple[Rotation, ...]
     fold: int = 1
 
 
 class Product(NamedTuple):
-    """coefficient · Π Z on `signs` · Π |0⟩⟨0| on `zeros`."""
+    """One term of an observable: coefficient · Π Z on `signs` · Π |0⟩⟨0| on `zeros`."""
 
     coefficient: float
     signs: tuple[int, ...]
     zeros: tuple[int, ...] = ()
 
 
+# A sum of products, all of which one shot reads together.
 Observable = tuple[Product, ...]
 
 
 def groups(operator: Hamiltonian) -> list[tuple[dict[int, str], Observable]]:
-    """The terms, gathered into those that one choice of letter per qubit measures together."""
+    """Gather an operator's terms into groups that can be measured in the same shots.
+
+    Each group is a basis, which gives the letter in which each qubit is read, and the observable
+    that its terms add up to. A term joins the first group whose letters it does not contradict.
+    """
     found: list[tuple[dict[int, str], list[Product]]] = []
     # Words of one letter share the basis with that letter everywhere.
-    for word, coefficient in sorted(operator.terms, key=lambda t: len(set(t[0].letters))):
+    for word, coefficient in sorted(operator.terms, key=lambda term: len(set(term[0].letters))):
         wanted = dict(zip(word.sites, word.letters, strict=True))
         if len(set(word.letters)) == 1:
             wanted = dict.fromkeys(range(operator.sites), word.letters[0])
@@ -66,17 +74,27 @@ def evaluate(observable: Observable, z: Array) -> Array:
     """The observable on each outcome, given z[qubit, ...], each qubit's reading of Z."""
     total = np.zeros(z.shape[1:])
     for coefficient, signs, zeros in observable:
-        total += coefficient * z[list(signs)].prod(axis=0) * ((1 + z[list(zeros)]) / 2).prod(axis=0)
+        all_zero = ((1 + z[list(zeros)]) / 2).prod(axis=0)
+        total += coefficient * z[list(signs)].prod(axis=0) * all_zero
     return total
 
 
 def readings(outcomes: Integers, qubits: int) -> Reals:
+    """Z = ±1 as [qubit, outcome], from outcomes whose bit q is what qubit q has read."""
     result: Reals = 1.0 - 2.0 * (outcomes >> np.arange(qubits)[:, None] & 1)
     return result
 
 
 class Experiment:
-    """Built up with `measure` and `element`. A column is one observable on one probe."""
+    """A plan of circuits, with the linear map from their outcomes to some named matrices.
+
+    A column is the mean of one observable on one probe. `measure` adds columns, and `element` says
+    which combination of them is an element of a matrix. `shapes` has each matrix's shape, and
+    `names` the matrix to which each element belongs.
+
+    With zero-noise extrapolation (`zne`), every probe also runs with tripled two-qubit gates. The
+    straight line through the two means has 1.5·plain - 0.5·tripled at zero noise.
+    """
 
     def __init__(self, qubits: int, shapes: dict[str, Index], *, zne: bool = False) -> None:
         self.qubits, self.shapes = qubits, shapes
@@ -84,13 +102,19 @@ class Experiment:
         self._probes: dict[Probe, dict[Observable, int]] = defaultdict(dict)
         self._columns = 0
         self._forms: list[Form] = []
+        # For each place in a matrix: the elements that give it, and whether each is conjugated.
         self._places: dict[str, dict[Index, list[tuple[int, bool]]]] = {n: {} for n in shapes}
         self.names: list[str] = []
 
     def measure(
         self, rotations: Iterable[Rotation], basis: dict[int, str], observable: Observable
     ) -> Form:
-        """The observable's mean, with its Z read as the `basis` letters."""
+        """Plan to measure an observable after `rotations`, and give its mean as a form.
+
+        Each qubit's Z stands for its letter in `basis`. A rotation about Y takes X to Z, and one
+        about Z before it takes Y to X. Every qubit gets both, if only by zero, so that all bases
+        share one transpiled circuit.
+        """
         turns = [
             (Pauli(axis, (site,)), math.pi / 4 * (basis.get(site, "Z") in letters))
             for site in range(self.qubits)
@@ -106,12 +130,17 @@ class Experiment:
         return form
 
     def has(self, name: str, index: Index) -> bool:
+        """Whether an element already stands at this place of the matrix `name`."""
         return index in self._places[name]
 
     def element(
         self, name: str, form: Form, indices: Iterable[Index], *, hermitian: bool = False
     ) -> None:
-        """One measured number, which stands at all these symmetry-equivalent places."""
+        """Add one measured number to the matrix `name`, at all these equivalent `indices`.
+
+        If `hermitian`, its conjugate stands at the transposed places. Numbers that meet at one
+        place are averaged.
+        """
         for index in set(indices):
             self._places[name].setdefault(index, []).append((len(self._forms), False))
             if hermitian:
@@ -131,7 +160,7 @@ class Experiment:
 
     @cached_property
     def design(self) -> scipy.sparse.csr_array:
-        """Elements = design @ the columns' means."""
+        """The sparse matrix [element, column] that takes the columns' means to the elements."""
         rows = [row for row, form in enumerate(self._forms) for _ in form]
         values, columns = zip(*(entry for form in self._forms for entry in form), strict=True)
         shape = (len(self._forms), self._columns)
@@ -143,7 +172,10 @@ class Experiment:
         for name, shape in self.shapes.items():
             stack = np.zeros((*shape, elements.shape[1]), complex)
             for index, sources in self._places[name].items():
-                parts = (elements[row].conj() if flip else elements[row] for row, flip in sources)
+                parts = (
+                    elements[row].conj() if conjugate else elements[row]
+                    for row, conjugate in sources
+                )
                 stack[index] = sum(parts) / len(sources)
             result[name] = np.moveaxis(stack, -1, 0)
         return result
@@ -156,10 +188,15 @@ class Experiment:
         for chances, columns in zip(
             probabilities(self.qubits, self.probes), self.observables, strict=True
         ):
-            values |= {o: evaluate(o, z) for o in columns if o not in values}
+            values |= {
+                observable: evaluate(observable, z)
+                for observable in columns
+                if observable not in values
+            }
             table = np.array([values[observable] for observable in columns])
-            means[list(columns.values())] = own = table @ chances
-            covariances.append((table * chances) @ table.T - np.outer(own, own))
+            expected = table @ chances
+            means[list(columns.values())] = expected
+            covariances.append((table * chances) @ table.T - np.outer(expected, expected))
         return means, covariances
 
 

@@ -18,7 +18,11 @@ from quantum.training.costs import Cost
 
 @dataclass(frozen=True)
 class RingSubject:
-    """The matrices between a circuit's states with insertions. `shifts` permute those states."""
+    """A ring's trained circuit, with the states ψa that its `insertions` make.
+
+    `shifts` say how each translation permutes those states, so that equal elements are measured
+    once. `orthonormal` says that their overlaps are known, and need no circuits.
+    """
 
     preparation: Preparation
     angles: Reals
@@ -27,6 +31,7 @@ class RingSubject:
     orthonormal: bool = False
 
     def _steps(self, angles: Reals, extra: list[tuple[int, list[Rotation]]]) -> list[Rotation]:
+        """The start and the circuit as rotations, with those of `extra` before their layers."""
         steps, circuit = list(self.preparation.rotations), self.preparation.circuit
         for layer in range(circuit.layers + 1):
             steps += [rotation for at, rotations in extra if at == layer for rotation in rotations]
@@ -34,53 +39,58 @@ class RingSubject:
         return steps
 
     def experiment(self, *, zne: bool) -> Experiment:
+        """The circuits for "hamiltonian", ⟨ψa|H|ψb⟩, and for "norm", ⟨ψa|ψb⟩ less the identity.
+
+        A word P is inserted as exp(iπ/2·P) = i·P. Off the diagonal a Hadamard test inserts the
+        bra's word where the ancilla is 0 and the ket's where it is 1, so the circuit's other gates
+        need no control. `zne` adds the circuits for zero-noise extrapolation.
+        """
         size, operator = len(self.insertions), self.preparation.hamiltonian
         shapes = dict.fromkeys(("hamiltonian", "norm"), (size, size))
         experiment = Experiment(operator.sites + (size > 1), dict(shapes), zne=zne)
-        settings, half = groups(operator), math.pi / 2
-        for (a, bra), (b, ket) in itertools.combinations_with_replacement(
-            enumerate(self.insertions), 2
-        ):
+        settings, ancilla, turn = groups(operator), operator.sites, math.pi / 2
+        # The norm comes from the ancilla alone, averaged over the circuits that measure H.
+        identity = [(basis, (Product(1 / len(settings), ()),)) for basis, _ in settings]
+        pairs = itertools.combinations_with_replacement(enumerate(self.insertions), 2)
+        for (a, bra), (b, ket) in pairs:
             if experiment.has("hamiltonian", (a, b)):
                 continue
             places = [(shift[a], shift[b]) for shift in self.shifts]
             if a == b:
-                steps = self._steps(
-                    self.angles, [(bra.layer, [(bra.word, half)] * bool(bra.word.sites))]
-                )
+                inserted = [(bra.word, turn)] if bra.word.sites else []
+                steps = self._steps(self.angles, [(bra.layer, inserted)])
                 experiment.element("hamiltonian", mean(experiment, steps, settings), places)
                 continue
-            # A quarter turn inserts i·word.
             controlled = [
-                (at.layer, by_ancilla(at.word, operator.sites, *turns))
-                for at, turns in ((bra, (half, 0.0)), (ket, (0.0, half)))
+                (bra.layer, by_ancilla(bra.word, ancilla, turn, 0.0)),
+                (ket.layer, by_ancilla(ket.word, ancilla, 0.0, turn)),
             ]
             steps = self._steps(self.angles, controlled)
-            experiment.element(
-                "hamiltonian", hadamard_test(experiment, steps, settings), places, hermitian=True
-            )
+            form = hadamard_test(experiment, steps, settings)
+            experiment.element("hamiltonian", form, places, hermitian=True)
             if not self.orthonormal:
-                alone = [(basis, (Product(1 / len(settings), ()),)) for basis, _ in settings]
-                experiment.element(
-                    "norm", hadamard_test(experiment, steps, alone), places, hermitian=True
-                )
+                form = hadamard_test(experiment, steps, identity)
+                experiment.element("norm", form, places, hermitian=True)
         return experiment
 
     def effect(self, matrices: Matrices) -> Array:
+        """All elements of both matrices, scaled to their typical effect on a level."""
         # A level feels an error in the norm times its energy.
         norm = self.preparation.hamiltonian.norm_bound / 2 * matrices["norm"]
         return np.append(matrices["hamiltonian"], norm) / math.sqrt(len(self.insertions))
 
     def cost_experiment(self, points: Sequence[Reals], *, zne: bool) -> Experiment:
+        """The circuits that measure the energy at each set of angles in `points`."""
         operator = self.preparation.hamiltonian
         experiment = Experiment(operator.sites, {"energy": (len(points),)}, zne=zne)
-        for n, angles in enumerate(points):
+        for point, angles in enumerate(points):
             experiment.element(
-                "energy", mean(experiment, self._steps(angles, []), groups(operator)), [(n,)]
+                "energy", mean(experiment, self._steps(angles, []), groups(operator)), [(point,)]
             )
         return experiment
 
     def costs(self, matrices: Matrices) -> Reals:
+        """The energies as [copy, point], from the matrices of `cost_experiment`."""
         result: Reals = matrices["energy"].real
         return result
 

@@ -19,12 +19,17 @@ from quantum.settings import DeviceSettings
 from quantum.training.costs import Cost
 
 _DIRECTIONS = 6
+# Slopes are measured this far to either side, in radians, and no step goes further.
 _REACH = 0.25
+# This part of the largest curvature is added to all, so that flat directions take no wild steps.
+_DAMPING = 0.05
+_FINITE_DIFFERENCE = 1e-5
 # Takes a name, the number of qubits, probes and their shots; gives the counts.
 Sampler = Callable[[str, int, list[Probe], Integers], Record]
 
 
 def training_budget(settings: DeviceSettings) -> int:
+    """The shots of one point that go into training on the device."""
     return int(settings.train_share * settings.shots) if settings.train == "device" else 0
 
 
@@ -44,7 +49,11 @@ def train_on_device(
     journal: Journal,
     say: Callable[[str], None],
 ) -> Record:
-    """Every step is an entry in the journal, so that none is measured twice."""
+    """Go on training a subject's angles with `budget` shots, spread evenly over the steps.
+
+    The record holds the last angles, the cost at each step, the shots spent and the jobs' ids.
+    Every step is an entry in the journal, so that none is measured twice.
+    """
     state = Record({"angles": subject.angles, "costs": np.zeros(0)}, {"shots": 0, "jobs": []})
     for step in range(settings.train_steps if len(subject.angles) else 0):
         name = f"step-{step}"
@@ -64,12 +73,19 @@ def _step(
     allowed: int,
     sample: Sampler,
 ) -> Record:
+    """Take one Newton step with at most `allowed` shots, and give the next state.
+
+    Along each direction d, the slope is (C(θ + r·d) - C(θ - r·d)) / 2r, with r the reach. The step
+    is -trust·slope/curvature. The trust is 1 - (2σ/slope)², σ being the slope's statistical error,
+    and zero for a slope within 2σ of zero.
+    """
     angles = state.arrays["angles"]
     curvatures, directions = _stiffest(subject.simulated_cost(), angles, step)
     points = [angles + sign * _REACH * direction for direction in directions for sign in (1, -1)]
     experiment = subject.cost_experiment(points, zne=settings.zne)
     probes = with_calibration(experiment)
-    used = np.arange(len(probes)) < len(probes) - 2 * (not settings.is_noisy)
+    used = np.ones(len(probes), bool)
+    used[-2:] = settings.is_noisy  # a perfect readout needs no calibration
     shots = used * (allowed // used.sum() // GRAIN * GRAIN)
     if shots[0] <= 0:
         raise InputError(
@@ -91,11 +107,17 @@ def _step(
 
 
 def _stiffest(cost: Cost, angles: Reals, step: int) -> tuple[Reals, Reals]:
-    """Curvatures and directions. Every second step takes the next stiffest instead."""
+    """The largest curvatures of the simulated cost, and their directions as [direction, angle].
+
+    They are eigenvalues and eigenvectors of the Hessian, which comes from differences of the
+    gradient. Every second step takes the next stiffest directions instead.
+    """
     gradient = cost(angles)[1]
-    hessian = np.array([cost(angles + 1e-5 * unit)[1] - gradient for unit in np.eye(len(angles))])
-    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2e-5)
+    nudges = _FINITE_DIFFERENCE * np.eye(len(angles))
+    changes = np.array([cost(angles + nudge)[1] - gradient for nudge in nudges])
+    values, vectors = np.linalg.eigh((changes + changes.T) / (2 * _FINITE_DIFFERENCE))
     order = np.argsort(-np.abs(values))
     first = _DIRECTIONS if step % 2 and len(order) > _DIRECTIONS else 0
     chosen = order[first : first + _DIRECTIONS]
-    return np.abs(values[chosen]) + 0.05 * np.abs(values).max() + 1e-12, vectors.T[chosen]
+    curvatures = np.abs(values[chosen]) + _DAMPING * np.abs(values).max() + 1e-12
+    return curvatures, vectors.T[chosen]

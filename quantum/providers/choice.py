@@ -10,4 +10,5 @@ _PROVIDERS: dict[str, type[Provider]] = {"aer": Simulated, "fake": Simulated, "i
 
 
 def provider_for(settings: DeviceSettings) -> Provider:
+    """Make the provider that runs `settings.backend`."""
     return _PROVIDERS[settings.backend.partition("_")[0]](settings)

@@ -44,10 +44,12 @@ class Ibm(Provider):
         return self._backend.target
 
     def check(self, qubits: int) -> None:
+        """Refuse a backend that is too small, or an account that has no quota left."""
         super().check(qubits)
         check_quota(self._service)
 
     def start(self, submission: Submission, journal: Journal, session: str | None) -> Waiting:
+        """Send the job, or attach to the one with its tag that an earlier attempt has sent."""
         inputs = sampler_inputs(submission, submission.patch.qubits, self._backend.target)
         options = sampler_options(self.settings, submission)
 
@@ -83,7 +85,7 @@ class Ibm(Provider):
         try:
             session = patiently(lambda: mode_class(settings)(backend))
         except RequestsApiError as error:
-            if re.search(r"code\W+1352\b", str(error)):
+            if re.search(r"code\W+1352\b", str(error)):  # IBM's code for a mode not in the plan
                 raise InputError(
                     'device.mode: this plan cannot open sessions; set mode = "batch" or "job"'
                 ) from None
@@ -100,19 +102,20 @@ class Ibm(Provider):
 
 
 def _close(session: Any, name: str, journal: Journal) -> None:
-    """Queued jobs still run, and can be fetched later."""
+    """Close a session and note that in the journal. Its queued jobs still run."""
     with contextlib.suppress(Exception):  # then it times out, or the next run closes it
         patiently(session.close)
         journal.put(f"{name}-closed", Record())
 
 
 def _close_abandoned(service: QiskitRuntimeService, journal: Journal) -> None:
+    """Close the sessions that processes on this machine left open when they were killed."""
     names = set(journal.names())
-    for name in sorted(
-        n for n in names if not n.endswith("-closed") and f"{n}-closed" not in names
-    ):
-        own = entry.facts if (entry := journal.get(name)) else {}
-        if own.get("host") == platform.node() and not psutil.pid_exists(own["process"]):
+    for name in sorted(names):
+        if name.endswith("-closed") or f"{name}-closed" in names:
+            continue
+        owner = entry.facts if (entry := journal.get(name)) else {}
+        if owner.get("host") == platform.node() and not psutil.pid_exists(owner["process"]):
             with contextlib.suppress(Exception):
-                kind = Batch if own["mode"] == "batch" else Session
-                _close(kind.from_id(own["id"], service), name, journal)
+                kind = Batch if owner["mode"] == "batch" else Session
+                _close(kind.from_id(owner["id"], service), name, journal)

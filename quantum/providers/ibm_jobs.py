@@ -1,6 +1,8 @@
-"""One Runtime job that is paid for once, whatever crashes in between.
+"""One job of Qiskit Runtime that is paid for once, whatever crashes in between.
 
-Its tag is journalled before it is submitted, and looked up before any submission.
+The job carries a tag, by which the service can find it. Before each submission a claim is written
+to the journal, and after it an answer with the job's id, or with None if it was refused. A claim
+without an answer means that the job may exist, although the service does not list it yet.
 """
 
 import contextlib
@@ -8,6 +10,7 @@ import re
 import time
 from collections.abc import Callable
 from functools import partial
+from http import HTTPStatus
 from typing import Any
 
 from qiskit_ibm_runtime import QiskitRuntimeService
@@ -23,7 +26,7 @@ _DEAD = ("ERROR", "CANCELLED")
 
 
 class PaidJob:
-    """`submit` sends the job with the given tag."""
+    """A job that is sent only if none with its `tag` exists. `submit` sends it with that tag."""
 
     def __init__(
         self, service: QiskitRuntimeService, journal: Journal, tag: str, submit: Callable[[], Any]
@@ -36,7 +39,10 @@ class PaidJob:
         return [entry for name in names if (entry := self._journal.get(name))]
 
     def _alive(self) -> Any:
-        """The one job with the tag that counts. Any other that has yet to finish is cancelled."""
+        """Find the tag's job that has come furthest, or None, and cancel its unfinished duplicates.
+
+        Jobs that have failed do not count. Those that the journal knows do, even if not yet listed.
+        """
         jobs = patiently(lambda: self._service.jobs(job_tags=[self._tag], limit=None))
         known = {entry.facts["id"] for entry in self._entries("answer") if entry.facts["id"]}
         unlisted = sorted(known - {job.job_id() for job in jobs})
@@ -57,7 +63,11 @@ class PaidJob:
         self._job = patiently(self._attach_or_submit)
 
     def _attach_or_submit(self) -> Any:
-        """Submissions are numbered, and only the attempt that claims a number makes it."""
+        """Give the tag's job, and submit it if there is none.
+
+        Submissions are numbered, and only the attempt that writes a number's claim makes it. After
+        a claim without an answer, the job is given some time to be listed.
+        """
         number, deadline = 0, 0.0
         while True:
             while self._journal.get(f"claim-{self._tag}-{number}"):
@@ -73,14 +83,16 @@ class PaidJob:
                 return self._send(f"answer-{self._tag}-{number}")
 
     def _send(self, answer: str) -> Any:
+        """Submit the job, and write the journal's entry `answer` if the outcome is certain."""
         try:
             job = self._submit()
         except Exception as error:
             # After any other passing error, the service may have taken the job.
-            if not is_passing(error) or status_of(error) == 429:
+            if not is_passing(error) or status_of(error) == HTTPStatus.TOO_MANY_REQUESTS:
                 self._journal.put(answer, Record(facts={"id": None}))
             if is_passing(error):
                 raise
+            # 1217 is IBM's code for a closed session.
             if re.search(r"code\W+1217\b|session (is|has been) closed", str(error), re.IGNORECASE):
                 raise SessionClosedError("the Runtime session has ended") from None
             raise DeviceError(f"Qiskit Runtime refused a job: {error}") from None
@@ -89,7 +101,7 @@ class PaidJob:
         return self._alive() or job
 
     def result(self, timeout: float) -> tuple[str, Any]:
-        """The job's id and result. One that failed is submitted again, once."""
+        """Wait for the job, and give its id and result. One that fails is submitted again, once."""
         deadline, failures, pause = time.monotonic() + timeout, 0, 0.1
         while (status := patiently(self._job.status)) != "DONE":
             if status in _DEAD:
@@ -107,7 +119,7 @@ class PaidJob:
                     "the same command picks it up again"
                 )
             time.sleep(pause := min(1.5 * pause, 10))
-        for attempt in range(4):
+        for attempt in range(4):  # the result can lag behind the status
             if (found := patiently(self._job.result)) is not None:
                 return self._job.job_id(), found
             time.sleep(0.25 * 2**attempt)

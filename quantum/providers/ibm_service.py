@@ -4,6 +4,7 @@ Credentials stay with Qiskit. Only names and ids pass through here.
 """
 
 from collections.abc import Callable
+from http import HTTPStatus
 from typing import Any, TypeVar
 
 import tenacity
@@ -19,24 +20,26 @@ from quantum.settings import DeviceSettings
 
 _T = TypeVar("_T")
 _ATTEMPTS = 12
+_NO_ANSWER = -1
 
 
 def status_of(error: BaseException | None) -> int | None:
-    """The HTTP status behind an error, or -1 if the service gave no answer."""
+    """The HTTP status behind an error: -1 if no answer came, and None if no request failed."""
     if error is None or isinstance(error, DeviceError | InputError):
         return None
     status = getattr(error, "status_code", None) or getattr(error, "code", None)
     if isinstance(status, int) and status >= 400:
         return status
     if isinstance(error, RequestsApiError | OSError):
-        return -1
+        return _NO_ANSWER
     return status_of(error.__cause__ or error.__context__)
 
 
 def is_passing(error: BaseException) -> bool:
     """Whether an error is the service's or the network's, and may go away."""
     status = status_of(error) if isinstance(error, Exception) else None
-    return status is not None and (status in (-1, 408, 429) or status >= 500)
+    passing = (_NO_ANSWER, HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+    return status is not None and (status in passing or status >= HTTPStatus.INTERNAL_SERVER_ERROR)
 
 
 def patiently(call: Callable[[], _T]) -> _T:
@@ -49,13 +52,14 @@ def patiently(call: Callable[[], _T]) -> _T:
         )(call)
     except tenacity.RetryError as error:
         status = status_of(last := error.last_attempt.exception())
-        cause = type(last).__name__ if status == -1 else f"HTTP {status}"
+        cause = type(last).__name__ if status == _NO_ANSWER else f"HTTP {status}"
         raise DeviceError(
             f"Qiskit Runtime does not answer ({cause}). Nothing is lost: the same command goes on"
         ) from None
 
 
 def connect(settings: DeviceSettings) -> QiskitRuntimeService:
+    """Open the service with the account that Qiskit has saved or finds in the environment."""
     try:
         return patiently(lambda: QiskitRuntimeService(name=settings.account))
     except (AccountNotFoundError, InvalidAccountError, IBMInputValueError) as error:
@@ -67,6 +71,8 @@ def connect(settings: DeviceSettings) -> QiskitRuntimeService:
 
 
 def remote_backend(service: QiskitRuntimeService, name: str) -> Any:
+    """Find the account's backend of this name, or refuse the name and suggest another."""
+
     @tenacity.retry(  # one failed listing looks like an unknown name
         retry=tenacity.retry_if_exception_type(QiskitBackendNotFoundError),
         stop=tenacity.stop_after_attempt(3),
@@ -86,6 +92,7 @@ def remote_backend(service: QiskitRuntimeService, name: str) -> Any:
 
 
 def check_quota(service: QiskitRuntimeService) -> None:
+    """Refuse an account whose quota is used up, since its jobs would never start."""
     if patiently(service.usage).get("usage_limit_reached"):
         raise InputError(
             "device.account: the instance has used up its quota, so jobs would wait for ever. "

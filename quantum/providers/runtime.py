@@ -19,6 +19,7 @@ def mode_class(settings: DeviceSettings) -> Any:
 
 
 def sampler_options(settings: DeviceSettings, submission: Submission) -> dict[str, Any]:
+    """The Sampler's options for one job: its tags, and the mitigation that Runtime applies."""
     options: dict[str, Any] = {
         "environment": {"job_tags": ["nlce-flow", submission.tag]},
         "dynamical_decoupling": {"enable": settings.dynamical_decoupling},

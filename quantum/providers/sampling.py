@@ -71,7 +71,7 @@ class Device:
         return _merged(jobs, shots, qubits) | Record(facts=facts)
 
     def _patch(self, qubits: int, probes: list[Probe]) -> Patch:
-        """The qubits that were chosen first. A later calibration must not move the task."""
+        """The task's patch of qubits. It is chosen once, so that no later calibration moves it."""
         target = self._provider.target(qubits)
         if self._journal.get("patch") is None:
             self._journal.put(

@@ -21,6 +21,9 @@ from quantum.providers.provider import Patch, Provider, Submission, Waiting
 from quantum.providers.runtime import mode_class, sampler_inputs, sampler_options
 from quantum.settings import DeviceSettings
 
+# A density matrix holds all noise at once, in 4^N numbers. Larger patches draw it shot by shot.
+_DENSITY_MATRIX_QUBITS = 11
+
 
 class Simulated(Provider):
     """Qiskit Aer behind Runtime's own Sampler, so that the same client runs as on hardware."""
@@ -62,9 +65,11 @@ class Simulated(Provider):
 def local_target(name: str, qubits: int) -> Target:
     """A fake device's calibration or, for "aer", perfect qubits that are all coupled."""
     if name != "aer":
-        classes = (getattr(fake_provider, title) for title in dir(fake_provider))
+        members = (getattr(fake_provider, title) for title in dir(fake_provider))
         fakes = {
-            n: fake for fake in classes if isinstance(n := getattr(fake, "backend_name", 0), str)
+            member.backend_name: member
+            for member in members
+            if isinstance(getattr(member, "backend_name", None), str)
         }
         if name not in fakes:
             raise InputError(f"device.backend: there is no {name}; {suggestion(name, fakes)}")
@@ -83,7 +88,10 @@ def local_target(name: str, qubits: int) -> Target:
 
 
 class _Simulator(AerSimulator):  # type: ignore[misc]
-    """Runtime gives every circuit of a local job the same seed, which would correlate them."""
+    """An Aer simulator that takes a new seed for every run.
+
+    Runtime gives every circuit of a local job the same seed, which would correlate them.
+    """
 
     runs = 0
 
@@ -94,6 +102,7 @@ class _Simulator(AerSimulator):  # type: ignore[misc]
 
 
 def local_backend(patch: Target, *, noisy: bool) -> AerSimulator:
+    """Make the simulator of a patch, if `noisy` with its calibrated errors of gates and readout."""
     options: dict[str, Any] = {"max_parallel_threads": 1}
     if noisy:
         noise = NoiseModel(basis_gates=list(patch.operation_names))
@@ -101,6 +110,6 @@ def local_backend(patch: Target, *, noisy: bool) -> AerSimulator:
             noise.add_readout_error(error, qubits)
         for name, qubits, error in basic_device_gate_errors(target=patch):
             noise.add_quantum_error(error, name, qubits)
-        method = "density_matrix" if patch.num_qubits <= 11 else "statevector"
+        method = "density_matrix" if patch.num_qubits <= _DENSITY_MATRIX_QUBITS else "statevector"
         options |= {"noise_model": noise, "method": method}
     return _Simulator(target=patch, **options)

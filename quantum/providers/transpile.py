@@ -1,4 +1,7 @@
-"""Probes as Qiskit circuits on a patch of good qubits."""
+"""Transpiling probes: rewriting them in a device's native gates, on a patch of good qubits.
+
+A Qiskit `Target` describes a device by its gates, the qubits that each acts on, and their errors.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -14,11 +17,18 @@ from nlce.arrays import Reals
 from nlce.models.pauli import Pauli
 from quantum.measurement.experiment import Probe
 
+# A coupling whose gate has a larger error than this is out of order.
+_BROKEN = 0.5
+# The instructions that a patch takes over from its device.
 _KEPT = ("cz", "cx", "ecr", "rz", "sx", "x", "id", "measure", "delay")
 
 
 def qiskit_circuit(qubits: int, rotations: Iterable[tuple[Pauli, Any]]) -> QuantumCircuit:
-    """exp(i·angle·word) for each rotation; an angle may be a Qiskit parameter."""
+    """Write exp(i·angle·word) for each rotation in Qiskit's gates. An angle may be a parameter.
+
+    Qiskit's rotations are exp(-i·φ·P/2), so φ = -2·angle. A longer word is turned into Z on each of
+    its sites, and a ladder of CNOTs gathers their product on the last, which is then rotated.
+    """
     circuit = QuantumCircuit(qubits)
     for word, angle in rotations:
         if len(word.sites) == 1:
@@ -49,6 +59,7 @@ class Template:
 
     @property
     def two_qubit_depth(self) -> int:
+        """The longest chain of two-qubit gates that must act one after the other."""
         return int(self.circuit.depth(lambda step: step.operation.num_qubits == 2))
 
 
@@ -57,14 +68,18 @@ def _passes(target: Target) -> Any:
 
 
 def choose_patch(target: Target, qubits: int, probes: Sequence[Probe]) -> list[int]:
-    """Connected device qubits, around those that Qiskit's error-aware layout picks."""
+    """Choose connected device qubits, around those that Qiskit's error-aware layout picks.
+
+    The patch grows from the first of them, one neighbour at a time. Working couplings go first,
+    then qubits that were picked, and then the smallest error.
+    """
     # Most probes are the trained circuit and little else; the shortest is the one to fit.
-    probe = min(
-        probes, key=lambda p: (not any(len(w.sites) > 1 for w, _ in p.rotations), len(p.rotations))
-    )
-    circuit = qiskit_circuit(
-        qubits, [(w, Parameter(f"p{n}")) for n, (w, _) in enumerate(probe.rotations)]
-    )
+    entangling = [
+        probe for probe in probes if any(len(word.sites) > 1 for word, _ in probe.rotations)
+    ]
+    shortest = min(entangling or probes, key=lambda probe: len(probe.rotations))
+    rotations = [(word, Parameter(f"p{n}")) for n, (word, _) in enumerate(shortest.rotations)]
+    circuit = qiskit_circuit(qubits, rotations)
     circuit.measure_all()
     picked = _passes(target).run(circuit).layout.initial_index_layout(filter_ancillas=True)
     errors: dict[int, dict[int, float]] = defaultdict(dict)
@@ -73,15 +88,20 @@ def choose_patch(target: Target, qubits: int, probes: Sequence[Probe]) -> list[i
             errors[a][b] = errors[b][a] = getattr(properties, "error", None) or 0.0
     patch = picked[:1]
     while len(patch) < qubits:
-        edges = [(e > 0.5, b not in picked, e, b) for a in patch for b, e in errors[a].items()]
-        patch.append(min(edge for edge in edges if edge[-1] not in patch)[-1])
+        candidates = [
+            (error > _BROKEN, neighbour not in picked, error, neighbour)
+            for qubit in patch
+            for neighbour, error in errors[qubit].items()
+            if neighbour not in patch
+        ]
+        patch.append(min(candidates)[-1])
     return sorted(patch)
 
 
 def cut_out(target: Target, patch: Sequence[int]) -> Target:
     """The gates and calibration of some qubits, renumbered from 0."""
-    own = target.qubit_properties and [target.qubit_properties[qubit] for qubit in patch]
-    small = Target(num_qubits=len(patch), dt=target.dt, qubit_properties=own)
+    calibration = target.qubit_properties and [target.qubit_properties[qubit] for qubit in patch]
+    small = Target(num_qubits=len(patch), dt=target.dt, qubit_properties=calibration)
     for constraint in ("granularity", "min_length", "pulse_alignment", "acquire_alignment"):
         setattr(small, constraint, getattr(target, constraint))
     for name in (name for name in _KEPT if name in target):
@@ -96,7 +116,10 @@ def cut_out(target: Target, patch: Sequence[int]) -> Target:
 
 
 def templates(target: Target, probes: Sequence[Probe]) -> list[Template]:
-    """Transpile each distinct sequence of words once, for a target of just the right size."""
+    """Transpile each distinct sequence of words once, for a target of just the right size.
+
+    Angles that differ among the probes of one sequence become parameters, and the rest are fixed.
+    """
     families = defaultdict(list)
     for number, probe in enumerate(probes):
         families[tuple(word for word, _ in probe.rotations), probe.fold].append(number)
@@ -121,7 +144,10 @@ def templates(target: Target, probes: Sequence[Probe]) -> list[Template]:
 
 
 def _folded(circuit: QuantumCircuit, fold: int) -> QuantumCircuit:
-    """Each two-qubit gate an odd number of times. All that devices offer are their own inverse."""
+    """Repeat each two-qubit gate `fold` times, which multiplies its noise.
+
+    All such gates that devices offer are their own inverse, so an odd number of them acts as one.
+    """
     result = circuit.copy_empty_like()
     for step in circuit.data:
         if step.operation.name != "barrier":
