@@ -13,7 +13,11 @@ UNCHECKED = "the exact check of this result is missing or has failed"
 
 
 def ground_jobs(cluster: Cluster, label: str) -> list[Job]:
-    """The jobs that check whether the ground state is the one that grows out of |0…0⟩."""
+    """The jobs that check whether the ground state is the one that grows out of |0…0⟩.
+
+    Ising models in a field need none. In the X basis only the field is off-diagonal, and it has one
+    sign, so by the Perron-Frobenius theorem the ground state is unique and overlaps |0…0⟩.
+    """
     if is_ising_in_a_field(cluster.hamiltonian):
         return []
     return [Job(LowestLevel(cluster), label)]
@@ -39,7 +43,10 @@ def gap_jobs(cluster: Cluster, label: str) -> list[Job]:
 
 
 def check_gap(row: Row, cluster: Cluster, exact_gap: float, where: str, ledger: Ledger) -> None:
-    """Say so if an excitation lies below `exact_gap`, the lowest one that the method aims at."""
+    """Add a note if an excitation lies below `exact_gap`, the lowest that the method aims at.
+
+    Such a level may be a bound pair of flips. `where` names the results from which it is absent.
+    """
     if "not-the-ground-state" in row.warnings:
         return
     if (record := checked(TwoLowestLevels(cluster), ledger)) is None:

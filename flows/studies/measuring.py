@@ -1,4 +1,8 @@
-"""One point's way through a device: train there if asked, share out the shots, measure."""
+"""One point's way through a device: train there if asked, share out the shots, measure.
+
+A source is a trained circuit with the matrices that are wanted of it. Its series is all shots at
+one set of angles, which may have been taken in several batches.
+"""
 
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -24,7 +28,10 @@ _T = TypeVar("_T", bound=Table)
 
 @dataclass
 class Measuring:
-    """`counts` holds, for each source, its trained record and its batches, once all are there."""
+    """How far one point's measurement has come, with its jobs up to now.
+
+    `counts` holds, for each source, its trained record and its batches, once all are there.
+    """
 
     device: DeviceSettings
     seed: int
@@ -33,18 +40,19 @@ class Measuring:
     training_shots: int = 0
 
     def estimates(self) -> list[tuple[ClusterSubject | RingSubject, Matrices]]:
+        """Each measured subject with stacks of its matrices: as measured, and then resampled."""
         found = []
         for series, trained, batches in self.counts or ():
             subject = subject_of(series.source, trained)
             correct = self.device.readout_correction and self.device.is_noisy
             seed = [self.seed, int(series.key[:8], 16)]
             experiment = subject.experiment(zne=self.device.zne)
-            found.append(
-                (subject, estimate(experiment, batches, correct_readout=correct, seed=seed))
-            )
+            stacks = estimate(experiment, batches, correct_readout=correct, seed=seed)
+            found.append((subject, stacks))
         return found
 
     def annotate(self, row: Row) -> None:
+        """Add the shots that were spent to the row, and the warning of a noisy device's bias."""
         shots = sum(batch.facts["shots"] for *_, batches in self.counts or () for batch in batches)
         row.add(shots=shots + self.training_shots)
         if self.device.is_noisy and self.counts:
@@ -55,9 +63,10 @@ class Measuring:
 
 
 def _series(study: Study[_T], index: int, source: Source, ledger: Ledger) -> Series | None:
-    """None until the angles that are to be measured are known."""
+    """The series to which a source's shots belong, or None until its angles are known."""
     device, seed = study.campaign.device, study.points[index].solver.seed
     assert device
+    # The budget is no part of a tuning's key, so any value finds the record.
     trained = Tuning(source, device, 0) if device.train == "device" else source.training
     if (record := ledger.get(trained)) is None:
         return None
@@ -75,7 +84,11 @@ def stored_shots(study: Study[_T], index: int, source: Source, ledger: Ledger) -
 
 
 def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
-    """None if the point has nothing to measure. Its jobs go as far as the records allow."""
+    """Give a point's measurement as far as the records allow, or None if it has none.
+
+    Each step needs the records of the one before: training on the simulator, any training on the
+    device, sharing out the shots, and measuring.
+    """
     device, seed = study.campaign.device, study.points[index].solver.seed
     if device is None or not (sources := study.sources(index, ledger)):
         return None
@@ -91,8 +104,8 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
     records = [record for problem in trained if (record := ledger.get(problem))]
     if len(records) < len(trained):
         return state
-    if study.epoch == 0:
-        distinct = {own.key: record for own, record in zip(trained, records, strict=True)}
+    if study.epoch == 0:  # measuring again does not train again, and so has the whole budget
+        distinct = {problem.key: record for problem, record in zip(trained, records, strict=True)}
         state.training_shots = sum(record.facts.get("shots", 0) for record in distinct.values())
     series = tuple(filter(None, (_series(study, index, source, ledger) for _, source in sources)))
     allocation = Allocation(series, device, device.shots - state.training_shots)
@@ -100,9 +113,12 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
     if (shared := ledger.get(allocation)) is None:
         return state
     batches = allocation.measurements(shared)
-    for (name, _), own in zip(sources, batches, strict=True):
-        state.jobs += [Job(batch, study.label(index, f"measure {name}")) for batch in own]
-    if all(ledger.has(batch) for own in batches for batch in own):
-        found = [[record for batch in own if (record := ledger.get(batch))] for own in batches]
+    for (name, _), of_source in zip(sources, batches, strict=True):
+        state.jobs += [Job(batch, study.label(index, f"measure {name}")) for batch in of_source]
+    if all(ledger.has(batch) for of_source in batches for batch in of_source):
+        found = [
+            [record for batch in of_source if (record := ledger.get(batch))]
+            for of_source in batches
+        ]
         state.counts = list(zip(series, records, found, strict=True))
     return state

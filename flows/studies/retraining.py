@@ -11,7 +11,7 @@ from nlce.clusters.cluster import Cluster
 from nlce.record import solution_from
 from nlce.subspace import Solution
 from quantum.settings import MAX_LAYERS
-from quantum.training.vqe import Vqe
+from quantum.training.vqe import RUNG_GROWTH, Vqe
 from tasks.problems.circuit import Training
 from tasks.problems.exact import Exact
 from tasks.problems.problem import Job, Problem
@@ -37,6 +37,7 @@ class Solving:
     shortfall: str | None = None
 
     def solutions(self, ledger: Ledger) -> dict[Cluster, Solution]:
+        """The solution of each cluster whose best solver has a record."""
         records = ((cluster, ledger.get(solver)) for cluster, solver in self.final.items())
         return {cluster: solution_from(record) for cluster, record in records if record}
 
@@ -50,7 +51,12 @@ def fact(ledger: Ledger, problem: Problem, name: str) -> float:
 def anchor(
     state: Solving, counted: Mapping[Cluster, object], label: Callable[[str], str], ledger: Ledger
 ) -> None:
-    """Replace each circuit that strays from the band by one that is anchored to the bare states."""
+    """Replace each circuit that strays from the band by one that is anchored to the bare states.
+
+    An anchored circuit starts near the identity and minimises the variance; see `Vqe`. It replaces
+    the first only if its levels are purer. `state` is changed in place, and stays unsettled while a
+    `counted` cluster waits for its anchored circuit.
+    """
     for cluster, first in state.final.items():
         if not isinstance(first, Training):
             continue
@@ -80,8 +86,9 @@ def deepen(
 ) -> None:
     """Add deeper circuits for the clusters of largest error, round by round, to meet `tolerance`.
 
-    Each cluster climbs a ladder of ever deeper circuits. The rounds stop at the first one whose
-    records are not all there yet.
+    Each cluster climbs a ladder of ever deeper circuits, whose best rung is that of least residual
+    variance. The rounds stop at the first one whose records are not all there yet. `state` is
+    changed in place.
     """
     ladders = {cluster: [state.final[cluster]] for cluster in counted}
     while all(ledger.has(ladder[-1]) for ladder in ladders.values()):
@@ -92,13 +99,20 @@ def deepen(
         total, parts = errors(state.solutions(ledger))
         if total <= tolerance:
             return
-        curable = {c: part for c, part in parts.items() if _can_deepen(ladders[c], ledger)}
+        curable = {
+            cluster: part
+            for cluster, part in parts.items()
+            if _can_deepen(ladders[cluster], ledger)
+        }
+        # Give up if the clusters that can still gain hold too little of the error to matter.
         if sum(curable.values()) < max(total - tolerance, tolerance) / 10:
             worst = max(parts, key=lambda cluster: parts[cluster])
             is_crowded = bool(fact(ledger, state.final[worst], "crowded"))
             state.shortfall = _shortfall(total, tolerance, worst, is_crowded=is_crowded)
             return
-        for cluster in (c for c, part in curable.items() if part >= max(curable.values()) / 3):
+        largest = max(curable.values(), default=0.0)
+        worth_deepening = [cluster for cluster, part in curable.items() if part >= largest / 3]
+        for cluster in worth_deepening:
             last = ladders[cluster][-1]
             assert isinstance(last, Training)
             deeper = Training(replace(last.vqe, rung=last.vqe.rung + 1))
@@ -111,7 +125,10 @@ def deepen(
 def _can_deepen(ladder: list[Solver], ledger: Ledger) -> bool:
     """Whether a next rung stays within the limits, and the last two have halved the residual."""
     last = ladder[-1]
-    if isinstance(last, Exact) or not 0 < fact(ledger, last, "angles") * 1.5 <= _MOST_ANGLES:
+    if (
+        isinstance(last, Exact)
+        or not 0 < fact(ledger, last, "angles") * RUNG_GROWTH <= _MOST_ANGLES
+    ):
         return False
     residuals = [fact(ledger, rung, "residual") for rung in ladder]
     is_gaining = len(ladder) < 3 or residuals[-1] < residuals[-3] / 2
@@ -119,12 +136,14 @@ def _can_deepen(ladder: list[Solver], ledger: Ledger) -> bool:
 
 
 def _has_next_rung(vqe: Vqe) -> bool:
-    # A rung of the QCA is a further order of perturbation theory, which ends at the eighth.
+    """Whether the ladder goes on above this circuit, within the limits on rungs and layers."""
+    # A rung of "qca" is a further order of perturbation theory, which ends at the eighth.
     rungs = min(3, 8 - vqe.settings.order) if vqe.settings.ansatz == "qca" else _MOST_RUNGS
-    return vqe.rung < rungs and 1.5 * vqe.layers <= MAX_LAYERS
+    return vqe.rung < rungs and RUNG_GROWTH * vqe.layers <= MAX_LAYERS
 
 
 def _shortfall(total: float, tolerance: float, worst: Cluster, *, is_crowded: bool) -> str:
+    """The warning that the tolerance was not reached, with its cause and what to change."""
     cause = "deeper circuits gain no more; loosen solver.tolerance, or try another ansatz or seed"
     if is_crowded:
         cause = (

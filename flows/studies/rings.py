@@ -1,4 +1,4 @@
-"""What [wannier] and [tangent] share."""
+"""What [wannier] and [tangent] share: checking their [solver] table, and advice on training."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,7 @@ _CONVERGED = 1e-4
 
 
 def check_ring_solver(solver: SolverSettings, kind: str) -> None:
-    """A key that would have no effect is refused, so that nobody relies on it."""
+    """Refuse any key of [solver] that would have no effect, so that nobody relies on it."""
     refuse_unless(solver.method != "adiabatic", f'solver.method: [{kind}] takes "vqe" or "ed"')
     for key, field in SolverSettings.model_fields.items():
         value = getattr(solver, key)

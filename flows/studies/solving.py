@@ -114,7 +114,11 @@ class SolvingStudy(Study[_T]):
     def _warm_started(
         self, index: int, cluster: Cluster, solver: Solver, earlier: list[int]
     ) -> list[Job]:
-        """A solver's job, after that of any warm start which is solved for its sake alone."""
+        """Give a solver's job with its warm start, after any job that is needed only for that.
+
+        The parents are the same cluster at the `earlier` points of a sweep, or else the closed
+        cluster, or else a smaller one.
+        """
         label, settings = self.label(index, cluster.name), self.points[index].solver
         is_cold = settings.method != "vqe" or settings.start in ("ramp", "zero")
         if isinstance(solver, Exact) or is_cold:
@@ -141,11 +145,13 @@ class SolvingStudy(Study[_T]):
         return state
 
     def jobs(self, index: int, ledger: Ledger) -> list[Job]:
+        """The jobs that solve a point's clusters and, once these have settled, measure them."""
         state = self.solving(index, ledger)
         device = measuring(self, index, ledger) if state.settled else None
         return state.jobs + (device.jobs if device else [])
 
     def sources(self, index: int, ledger: Ledger) -> list[tuple[str, Source]]:
+        """A device measures the counted clusters that have a circuit, and not the exact ones."""
         final = self.solving(index, ledger).final
         return [
             (cluster.name, ClusterSource(solver, embeddings))
@@ -156,7 +162,11 @@ class SolvingStudy(Study[_T]):
     def outcome(
         self, index: int, ledger: Ledger
     ) -> tuple[Row, Solving, dict[Cluster, Solution] | None]:
-        """A row with the remarks of solver and device, the solvers, and any measured solutions."""
+        """Gather what a point has come to, for a subclass to make its row from.
+
+        That is a row with the remarks of solver and device, the solvers, and the measured
+        solutions. The last is None if nothing is to be measured.
+        """
         state = self.solving(index, ledger)
         row = self._training_remarks(index, state, ledger)
         if (device := measuring(self, index, ledger)) is None:

@@ -26,6 +26,7 @@ def iteration_limit_warning(
 
 
 def _was_cut_off(record: Record, settings: SolverSettings) -> bool:
+    """Whether the training that gave this record's angles ended at the iteration limit."""
     # Deep circuits often still creep on at the default limit, when they are long since good.
     is_generous = settings.max_iterations >= SolverSettings().max_iterations
     if is_generous and not record.facts.get("trapped"):

@@ -40,7 +40,10 @@ def sweep_parents(
 
 
 def ring_parent(training: Training) -> Training | None:
-    """For the pHVA: the ground-state circuit of the closed cluster, which has the same gates."""
+    """The warm start of a "phva" circuit: the ground state's circuit on the closed cluster.
+
+    The periodic Hamiltonian variational ansatz has the gates of that cluster, so the angles fit.
+    """
     vqe, ring = training.vqe, training.vqe.cluster.closed()
     if vqe.settings.ansatz != "phva" or ring.hamiltonian == vqe.cluster.hamiltonian:
         return None
@@ -49,7 +52,7 @@ def ring_parent(training: Training) -> Training | None:
 
 
 def smaller_parent(training: Training, predecessors: Sequence[Cluster]) -> Training | None:
-    """For the HVA: the circuit of the first of these smaller clusters that is worth waiting for."""
+    """The warm start of an "hva" circuit: the first smaller cluster that is worth waiting for."""
     settings = training.vqe.settings
     least = max(_WORTHWHILE_SITES if settings.start == "auto" else 2, settings.exact_up_to + 1)
     for cluster in predecessors if settings.ansatz == "hva" else ():

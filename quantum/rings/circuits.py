@@ -1,4 +1,4 @@
-"""Circuits for starts that break the translations, in which every bond has its own angles."""
+"""Circuits for starts that break the translations, in which every bond has separate angles."""
 
 import itertools
 
@@ -12,14 +12,16 @@ _Generator = dict[str, float]
 
 
 def bonds_of(hamiltonian: Hamiltonian) -> list[Bond]:
+    """The pairs of sites that some term of H couples."""
     return sorted({word.sites for word, _ in hamiltonian.terms if len(word.sites) == 2})
 
 
 def singlet_covering(hamiltonian: Hamiltonian) -> list[Bond]:
-    """Bonds that hold every site exactly once."""
+    """Find bonds that hold every site exactly once, so that each can carry a singlet."""
     bonds = bonds_of(hamiltonian)
 
     def cover(free: frozenset[int]) -> list[Bond] | None:
+        """Pair the lowest free site with a neighbour, and backtrack if the rest fails."""
         if not free:
             return []
         for bond in bonds:
@@ -37,7 +39,8 @@ def _side_by_side(bonds: list[Bond]) -> list[Bond]:
     """The bonds, ordered in groups that share no site, which keeps a circuit shallow."""
     groups: list[list[Bond]] = []
     for bond in bonds:
-        group = next((g for g in groups if not set(bond) & set(itertools.chain(*g))), None)
+        with_room = (group for group in groups if set(bond).isdisjoint(itertools.chain(*group)))
+        group = next(with_room, None)
         if group is None:
             groups.append(group := [])
         group.append(bond)
@@ -50,6 +53,7 @@ def _repeated(
     layers: int,
     held: frozenset[Pauli] = frozenset(),
 ) -> Circuit:
+    """Repeat a `layer` of (generator, its sites), with a new angle for every entry each time."""
     gates = (
         Gate(Pauli(letters, place), depth * len(layer) + number, depth, sign)
         for depth in range(layers)
@@ -60,7 +64,12 @@ def _repeated(
 
 
 def exchange_circuit(hamiltonian: Hamiltonian, layers: int) -> Circuit:
-    """An exchange gate on every bond in each layer. The bonds of the singlets come last."""
+    """Build the circuit of a Heisenberg model: each layer has an exchange gate on every bond.
+
+    The gate exp(iθ·(XX + YY + ZZ)) conserves total spin, so the singlet covering from which it
+    starts stays a singlet. On the covering's bonds it would at first add only a phase, so these
+    come last.
+    """
     covering = singlet_covering(hamiltonian)
     others = _side_by_side([bond for bond in bonds_of(hamiltonian) if bond not in covering])
     layer = [({"XX": 1.0, "YY": 1.0, "ZZ": 1.0}, bond) for bond in (*others, *covering)]
@@ -69,7 +78,13 @@ def exchange_circuit(hamiltonian: Hamiltonian, layers: int) -> Circuit:
 
 
 def conserving_circuit(hamiltonian: Hamiltonian, layers: int) -> Circuit:
-    """Gates on every bond and site that conserve what H does: each Z, total Sz, or parity."""
+    """Build a circuit with gates on every bond and site, which conserves what H does.
+
+    If H flips no spin, a product state is exact already, and Z gates are all it gets. If H
+    conserves total Sz, the bonds have XY - YX and XX + YY, which move a flip with a real and with
+    an imaginary amplitude, and ZZ. Otherwise these five words turn separately and conserve only
+    parity. If H lacks that too, each site gets a Y gate.
+    """
     on_bonds: list[_Generator]
     if not any(word.flips for word, _ in hamiltonian.terms):
         on_bonds = []

@@ -28,11 +28,15 @@ from quantum.training.optimisers import Point
 from quantum.training.starts import noise, ramp_start
 from quantum.training.trainer import Progress, Trainer, goal
 
+# The fading rewards for staying near a localised start, in units of the largest coupling.
 _PULLS = (0.3, 0.01)
+_PULL_ITERATIONS = 500
+# States with insertions are evolved this many at a time, to spare memory.
+_BATCH = 32
 
 
 class Insertion(NamedTuple):
-    """A word that acts before a layer, or after the last. The empty word changes nothing."""
+    """A word that acts after this many layers of a circuit. The empty word changes nothing."""
 
     layer: int
     word: Pauli
@@ -43,11 +47,12 @@ NOTHING = Insertion(0, Pauli("", ()))
 
 @dataclass(frozen=True)
 class Preparation:
-    """A simple start, and the circuit that takes it to the lowest energy that its symmetries allow.
+    """A simple start, and the circuit that takes it to the lowest level of its symmetry.
 
-    A "wall" is a domain wall on the ring whose last bond is twisted. A "product" is the state of
-    least classical energy with `flips` flipped spins. `keeps_sz` restricts the circuit of |0…0⟩ or
-    of a single flip to gates that conserve total Sz.
+    The starts are described in `nlce.models.ring_starts`. A "wall" is a domain wall on the ring
+    whose last bond is twisted. A "product" is the state of least classical energy with `flips`
+    flipped spins. `keeps_sz` restricts the circuit of |0…0⟩ or of a single flip to gates that
+    conserve total Sz.
     """
 
     cluster: Cluster
@@ -62,16 +67,20 @@ class Preparation:
         return self.start == "odd-cat" or self.flips % 2 == 1
 
     def _twist(self, word: Pauli) -> float:
+        """The sign of a term: -1 on the twisted bond, which closes the ring of a wall."""
         return -1.0 if self.start == "wall" and word.sites == (0, self.cluster.sites - 1) else 1.0
 
     @cached_property
     def hamiltonian(self) -> Hamiltonian:
-        terms = ((word, c * self._twist(word)) for word, c in self.cluster.hamiltonian.terms)
+        """The cluster's H, with the twisted bond reversed if the start is a wall."""
+        terms = (
+            (word, value * self._twist(word)) for word, value in self.cluster.hamiltonian.terms
+        )
         return Hamiltonian.from_terms(self.cluster.sites, terms)
 
     @cached_property
     def rotations(self) -> tuple[Rotation, ...]:
-        """What makes the start from |0…0⟩."""
+        """The rotations that make the start from |0…0⟩."""
         if self.start == "singlets":
             return tuple(ring_starts.singlets(singlet_covering(self.hamiltonian)))
         if self.start == "product":
@@ -80,6 +89,7 @@ class Preparation:
 
     @cached_property
     def circuit(self) -> Circuit:
+        """The circuit that suits the start: unless noted, the Hamiltonian variational ansatz."""
         if self.start == "singlets":
             return exchange_circuit(self.hamiltonian, self.layers)
         if self.start == "product":
@@ -91,14 +101,19 @@ class Preparation:
             return layered(self.cluster.sites, fields, self.cluster.symmetries, self.layers)
         if self.start in ("flip", "bell"):
             # A band needs translations kept, and XY gates along a ring do not commute.
-            terms = self.hamiltonian.terms
-            words = {Pauli(a * len(w.sites), w.sites) for w, _ in terms for a in w.letters}
+            # So such a term gets an XX and a YY gate in its place.
+            words = {
+                Pauli(letter * len(word.sites), word.sites)
+                for word, _ in self.hamiltonian.terms
+                for letter in word.letters
+            }
             return layered(self.cluster.sites, words, self.cluster.symmetries, self.layers)
         circuit = hva(self.cluster, self.layers)
         if self.start not in ("even-cat", "odd-cat", "wall"):
             return circuit
         # These starts are eigenstates of the bonds, so the field acts first.
         gates = sorted(circuit.gates, key=lambda gate: (gate.layer, gate.word not in circuit.held))
+        # The twisted bond turns the other way, and leaves no permutation as a symmetry.
         return replace(
             circuit,
             gates=tuple(gate._replace(scale=self._twist(gate.word)) for gate in gates),
@@ -107,19 +122,19 @@ class Preparation:
         )
 
     def _simulator(self, circuit: Circuit, cores: Cores) -> Simulator:
+        """A simulator for the circuit or a part of it. A wall has no definite parity to use."""
         parity = self.hamiltonian.keeps_parity and self.start != "wall"
         return Simulator(circuit, frame_for(self.circuit, parity=parity), cores)
 
     def cost(self, *, pull: float = 0.0) -> StateCost:
-        """The energy, less `pull` times the weight of the start."""
+        """The cost ⟨ψ|H|ψ⟩ - pull·|⟨Φ|ψ⟩|² of the state ψ = U·Φ, where Φ is the start."""
         simulator = self._simulator(self.circuit, one_core)
         start = simulator.frame.encode(prepared(self.cluster.sites, self.rotations)[None])
         operator = Operator(self.hamiltonian, simulator.frame)
 
         def pulled(states: States) -> States:
-            return states.like(
-                operator(states).values - pull * start.overlaps(states) * start.values
-            )
+            reward = pull * start.overlaps(states) * start.values
+            return states.like(operator(states).values - reward)
 
         copies = [(0, self.circuit.symmetries[0])]
         return StateCost(simulator, pulled if pull else operator, start, copies)
@@ -138,19 +153,26 @@ class Preparation:
         return ramp_start(self.circuit, self.hamiltonian, attempt) + noise(*seeds)
 
     def train(self, settings: SolverSettings, restart: int, progress: Progress) -> Record:
+        """Minimise the energy, and give a record of the angles, the energy and its variance.
+
+        The variance is stored as "residual". `restart` seeds one of several independent trainings;
+        within it, a trapped attempt is repeated as `settings.restarts` allows.
+        """
         trainer, scale = Trainer(settings, progress), self.hamiltonian.scale
         aim = goal(self.cost(), scale)
 
         def run(attempt: int) -> Point:
+            """Minimise once, from this attempt's first angles."""
             angles = self.first_angles(settings.seed, restart, attempt)
             suffix = f", restart {attempt}" if attempt else ""
             # The energy leaves the phase of each momentum free; a fading pull lines them up.
             for pull in _PULLS if self.start in LOCALISED else ():
                 pulled = goal(self.cost(pull=pull * scale), scale)
-                angles = trainer.minimise(f"pull {pull}{suffix}", pulled, angles, limit=500).angles
+                stage = f"pull {pull}{suffix}"
+                angles = trainer.minimise(stage, pulled, angles, limit=_PULL_ITERATIONS).angles
             return trainer.minimise(f"energy{suffix}", aim, angles)
 
-        point, trapped = trainer.best(aim, (partial(run, n) for n in itertools.count()))
+        point, trapped = trainer.best(aim, (partial(run, attempt) for attempt in itertools.count()))
         facts = {"energy": point.value, "residual": aim.cost.residual(point.angles)}
         facts |= {"layers": self.layers, "trapped": trapped, "seed": settings.seed}
         return trainer.record() | Record({"angles": point.angles}, facts)
@@ -163,13 +185,18 @@ class Preparation:
     def inserted(
         self, angles: Reals, insertions: Sequence[Insertion], cores: Cores = one_core
     ) -> Iterator[Array]:
-        """The state for each insertion, as full vectors in rows, a few at a time."""
+        """Yield the state for each insertion, a few at a time, as rows of shape [2^N].
+
+        With the layers U1 to UL and the start Φ, inserting the word P after l layers gives
+
+            |l, P⟩ = UL ⋯ U(l+1)·P·Ul ⋯ U1·|Φ⟩.
+        """
         start = prepared(self.cluster.sites, self.rotations)[None]
         for layer, group in itertools.groupby(insertions, key=lambda insertion: insertion.layer):
             before = self._simulator(self.circuit.part(0, layer), cores)
             after = self._simulator(self.circuit.part(layer, self.layers), cores)
             frame, words = before.frame, [word for _, word in group]
             state = frame.decode(before.evolve(angles, frame.encode(start)))[0]
-            for first in range(0, len(words), 32):
-                kicked = np.array([word.apply(state) for word in words[first : first + 32]])
+            for first in range(0, len(words), _BATCH):
+                kicked = np.array([word.apply(state) for word in words[first : first + _BATCH]])
                 yield frame.decode(after.evolve(angles, frame.encode(kicked)))

@@ -1,4 +1,13 @@
-"""Levels in the tangent space: the span of a ground-state circuit with one operator inserted."""
+"""Levels in the tangent space: the span of a ground-state circuit with one operator inserted.
+
+With the circuit's layers U1 to UL, its start Φ and a Pauli word P on a few joined sites,
+
+|l, P⟩ = UL ⋯ U(l+1)·P·Ul ⋯ U1·|Φ⟩, l = 0, …, L.
+
+Diagonalising H in the span of these states gives the low levels, with no further training (Chen,
+Huang, Zhou, Schuch, Cao and Yang, 2025). A sector is a subspace with fixed quantum numbers, such as
+momentum and parity.
+"""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -21,9 +30,16 @@ from quantum.rings.circuits import bonds_of
 from quantum.rings.preparation import NOTHING, Insertion, Preparation
 from quantum.simulators.statevector import Cores, one_core
 
+# The inserted states are linearly dependent. A direction shorter than this is rounding error.
+_DEPENDENT = 1e-7
+# A low level's part at some momentum counts if it is this long; shorter ones are its error.
+_LEAST_PART = 0.1
+# A measured direction counts if its squared length is this many times the noise of the norm.
+_CLEAR_OF_NOISE = 8
+
 
 class Levels(NamedTuple):
-    """Energies, their variances, and the states as full vectors."""
+    """Some levels with their energies, variances ⟨H²⟩ - ⟨H⟩², and states as full vectors."""
 
     energies: Reals
     variances: Reals
@@ -35,7 +51,7 @@ def words_within(cluster: Cluster, support: int) -> list[Pauli]:
     bonds = bonds_of(cluster.hamiltonian)
     patches = {frozenset([site]) for site in range(cluster.sites)}
     for _ in range(support - 1):
-        patches |= {p | set(bond) for p in patches for bond in bonds if p & set(bond)}
+        patches |= {patch | set(bond) for patch in patches for bond in bonds if patch & set(bond)}
     places = {
         sites
         for patch in patches
@@ -51,7 +67,12 @@ def words_within(cluster: Cluster, support: int) -> list[Pauli]:
 
 @dataclass(frozen=True)
 class Tangent:
-    """The part of one circuit's tangent space that has a given parity."""
+    """The part of one circuit's tangent space that has a given parity.
+
+    Inserted words span at most `support` joined sites. Without `every_layer` they act only after
+    the last layer, which is the single-mode approximation. `parity` is 0 for even, 1 for odd, and
+    None if H does not conserve it.
+    """
 
     preparation: Preparation
     support: int
@@ -67,24 +88,36 @@ class Tangent:
         """All translations if the circuit commutes with them, and otherwise the identity."""
         found = [self.preparation.circuit.symmetries[0]]
         if set(self.torus.translations) <= set(self.preparation.circuit.symmetries):
-            for old in found:
+            for old in found:  # the list grows until it holds every product of the unit steps
                 new = {tuple(step[i] for i in old) for step in self.torus.translations}
                 found += sorted(new - set(found))
         return found
 
     def insertions(self, *, reduced: bool) -> list[Insertion]:
-        """`reduced` leaves out those that add nothing once projected on a sector."""
+        """List the insertions that lead to this parity, with the trained state itself once.
+
+        `reduced` leaves out those that add nothing once projected on a sector, such as all but one
+        of a word's translates. A Heisenberg model is solved at Sz = 0, where parity is fixed, so it
+        takes only words that keep parity.
+        """
         words = [NOTHING.word, *words_within(self.preparation.cluster, self.support)]
         if self.parity is not None:
-            same = self.torus.isotropic or self.parity == self.preparation.is_odd
-            words = [word for word in words if word.keeps_parity == same]
+            keeps_parity = self.torus.isotropic or self.parity == self.preparation.is_odd
+            words = [word for word in words if word.keeps_parity == keeps_parity]
         if reduced:
-            words = [w for w in words if w == min(w.moved(shift) for shift in self.shifts)]
+            words = [
+                word for word in words if word == min(word.moved(shift) for shift in self.shifts)
+            ]
         if reduced and self.torus.isotropic:  # a quarter turn about Z exchanges X and Y
             words = [word for word in words if not word.letters.lstrip("Z").startswith("Y")]
         last = self.preparation.layers
         layers = range(last + 1) if self.every_layer else [last]
-        return [Insertion(n, word) for n in layers for word in words if word.sites or n == last]
+        return [
+            Insertion(layer, word)
+            for layer in layers
+            for word in words
+            if word.sites or layer == last
+        ]
 
     def shifted_insertions(self) -> tuple[Permutation, ...]:
         """How each of the `shifts` permutes the full list of insertions."""
@@ -96,14 +129,16 @@ class Tangent:
         )
 
     def _sectors(self) -> list[Sector]:
+        """The sectors that are solved apart: by momentum only if the circuit keeps translations."""
         found = self.torus.sectors(self.parity, by_momentum=len(self.shifts) > 1)
         return [sector for sector in found if sector.size]
 
     def _count(self, count: int) -> int:
+        """How many levels one of the `_sectors` must give, for `count` at each momentum."""
         return count * len(self.torus.momenta) // len(self.shifts)
 
     def levels(self, angles: Reals, count: int, cores: Cores = one_core) -> Levels:
-        """The lowest `count` levels per momentum, in an orthonormal basis of the span."""
+        """Simulate the inserted states, and give the lowest `count` levels at each momentum."""
         insertions, sectors = self.insertions(reduced=True), self._sectors()
         spans = [np.empty((len(insertions), sector.size), complex) for sector in sectors]
         done = 0
@@ -113,14 +148,22 @@ class Tangent:
                 span[done : done + len(states)] = sector.project(columns)
             done += len(states)
         if len(sectors) > 1:
-            return joined([self._solve(sector, spans.pop(0), 1e-7, count) for sector in sectors])
+            # Each span is let go once it is solved, to spare memory.
+            parts = [self._solve(sector, spans.pop(0), _DEPENDENT, count) for sector in sectors]
+            return joined(parts)
         # Imperfect levels of different momenta mix where they nearly meet. So the parts that
         # the low ones have at each momentum are taken apart, and solved again.
-        low = np.array(self._solve(sectors[0], spans.pop(), 1e-7, 3 * self._count(count)).states)
+        with_spares = 3 * self._count(count)
+        low = np.array(self._solve(sectors[0], spans.pop(), _DEPENDENT, with_spares).states)
         sectors = [sector for sector in self.torus.sectors(self.parity) if sector.size]
-        return joined([self._solve(sector, sector.project(low), 0.1, count) for sector in sectors])
+        parts = [self._solve(sector, sector.project(low), _LEAST_PART, count) for sector in sectors]
+        return joined(parts)
 
     def _solve(self, sector: Sector, span: Array, smallest: float, count: int) -> Levels:
+        """Diagonalise H in the span of some states (Rayleigh-Ritz), and keep `count` levels.
+
+        `span` has the shape [states, sector.size]. Directions shorter than `smallest` are dropped.
+        """
         if not len(basis := orthonormal(span, [], smallest)):
             return joined([])
         images = (sector.matrix(self.preparation.hamiltonian) @ basis.T).T
@@ -133,42 +176,54 @@ class Tangent:
     def measured_levels(
         self, angles: Reals, count: int, norm: Array, hamiltonian: Array
     ) -> Iterator[tuple[Levels, Reals]]:
-        """Per sector, the levels of measured matrices and those of their resampled copies.
+        """Yield each sector's measured levels, and their resampled energies as [copy, level].
 
-        The matrices are stacks, the measured one first. Directions in which the norm does not
-        stand clear of its noise are cut, but never the trained state. The states, for labels only,
-        are the simulated ones.
+        `norm` is ⟨ψa|ψb⟩ and `hamiltonian` is ⟨ψa|H|ψb⟩ between all inserted states, as stacks
+        [copy, a, b] with the measured matrix first. The levels solve hamiltonian·v = E·norm·v.
+
+        The norm is singular, so this is solved in a basis of the directions that stand clear of
+        its noise. The simulated states choose that basis, and give the levels' states and
+        variances. The energies come from the measured matrices alone.
         """
-        words = self.insertions(reduced=False)
-        states = np.vstack(list(self.preparation.inserted(angles, words)))
-        noise = (
-            np.median(np.linalg.norm(norm[1:] - norm[0], 2, axis=(1, 2))) if len(norm) > 1 else 0
-        )
-        dual = np.linalg.pinv(states, rcond=1e-7)
-        plain = [word == NOTHING.word for _, word in words]
+        insertions = self.insertions(reduced=False)
+        states = np.vstack(list(self.preparation.inserted(angles, insertions)))
+        noise = 0.0
+        if len(norm) > 1:
+            noise = np.median(np.linalg.norm(norm[1:] - norm[0], 2, axis=(1, 2)))
+        dual = np.linalg.pinv(states, rcond=_DEPENDENT)
+        is_trained = [word == NOTHING.word for _, word in insertions]
         for sector in self._sectors():
-            span = sector.project(states)
-            ground = span[plain & (np.linalg.norm(span, axis=1) > 0.99)]
-            rest = span - span @ ground.conj().T @ ground
-            _, singular, right = np.linalg.svd(rest, full_matrices=False)
-            basis = np.vstack([ground, right[singular**2 > max(8 * noise, 1e-10)]])
-            if len(basis):
-                full = np.array([sector.expand(vector) for vector in basis])
-                mix = full @ dual
-                pairs = zip(
-                    mix.conj() @ hamiltonian @ mix.T, mix.conj() @ norm @ mix.T, strict=True
-                )
-                solved = [scipy.linalg.eigh(h, n) for h, n in pairs]
-                energies = np.array([levels[: self._count(count)] for levels, _ in solved])
-                rows = solved[0][1].T[: energies.shape[1]] @ basis
-                rows /= np.linalg.norm(rows, axis=1)[:, None]
-                images = (sector.matrix(self.preparation.hamiltonian) @ rows.T).T
-                rest = images - (rows.conj() * images).sum(axis=1)[:, None] * rows
-                variances = np.linalg.norm(rest, axis=1) ** 2
-                yield Levels(energies[0], variances, [sector.expand(v) for v in rows]), energies[1:]
+            basis = _resolved_basis(sector.project(states), is_trained, noise)
+            if not len(basis):
+                continue
+            # Each vector of the basis as a combination of the inserted states.
+            mix = np.array([sector.expand(vector) for vector in basis]) @ dual
+            pairs = zip(mix.conj() @ hamiltonian @ mix.T, mix.conj() @ norm @ mix.T, strict=True)
+            solved = [scipy.linalg.eigh(matrix, metric) for matrix, metric in pairs]
+            energies = np.array([levels[: self._count(count)] for levels, _ in solved])
+            _, coefficients = solved[0]
+            rows = coefficients.T[: energies.shape[1]] @ basis
+            rows /= np.linalg.norm(rows, axis=1)[:, None]
+            images = (sector.matrix(self.preparation.hamiltonian) @ rows.T).T
+            residuals = images - (rows.conj() * images).sum(axis=1)[:, None] * rows
+            variances = np.linalg.norm(residuals, axis=1) ** 2
+            vectors = [sector.expand(row) for row in rows]
+            yield Levels(energies[0], variances, vectors), energies[1:]
+
+
+def _resolved_basis(span: Array, is_trained: list[bool], noise: float) -> Array:
+    """Orthonormal rows for the directions of `span` that stand clear of the norm's `noise`.
+
+    The trained state is never cut. It comes first in the one sector that holds it.
+    """
+    ground = span[is_trained & (np.linalg.norm(span, axis=1) > 0.99)]
+    rest = span - span @ ground.conj().T @ ground
+    _, lengths, directions = np.linalg.svd(rest, full_matrices=False)
+    return np.vstack([ground, directions[lengths**2 > max(_CLEAR_OF_NOISE * noise, 1e-10)]])
 
 
 def joined(parts: Sequence[Levels]) -> Levels:
+    """The levels of all parts, one after the other and not sorted."""
     return Levels(
         np.concatenate([np.zeros(0), *(part.energies for part in parts)]),
         np.concatenate([np.zeros(0), *(part.variances for part in parts)]),
@@ -179,7 +234,7 @@ def joined(parts: Sequence[Levels]) -> Levels:
 def has_cat_start(hamiltonian: Hamiltonian) -> bool:
     """Whether H is a ferromagnetic Ising model with parity, which the odd cat state suits."""
     terms = hamiltonian.terms
-    return all(word.letters == "Z" or (word.letters == "XX" and c < 0) for word, c in terms)
+    return all(word.letters == "Z" or (word.letters == "XX" and value < 0) for word, value in terms)
 
 
 def has_singlet_start(hamiltonian: Hamiltonian) -> bool:

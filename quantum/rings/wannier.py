@@ -1,4 +1,14 @@
-"""A whole band from one localised state: its translates span the band."""
+"""A whole band of a ring from one localised state, whose translates span the band.
+
+A bare particle at one place is an equal superposition of all momenta. A circuit that commutes with
+translations cannot change their shares, so lowering the energy takes each momentum to its lowest
+level |k⟩. The result is a Wannier state ψ0, with translates ψn by n sites:
+
+    |ψ0⟩ = Σk exp(iφk)·|k⟩ / √N,   E(k) = Σn exp(ikn)·⟨ψ0|H|ψn⟩.
+
+The particle is a magnon, a flipped spin, or a soliton, a domain wall (Jaiswal, Lovas and Balents,
+2025, Secs. III and IV). States are full vectors, of shape [2^N].
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,14 +25,21 @@ from nlce.models.pauli import Hamiltonian, Pauli, bit_signs
 from nlce.models.polarised import prepared
 from nlce.models.ring_starts import LOCALISED, Start, particle_moves
 from nlce.record import Record
+from nlce.reduction.accuracy import resolution
 from quantum.rings.preparation import Insertion, Preparation
 
 # Takes H and a start, and gives the lowest energy that it finds from there, with its state.
 Eigensolver = Callable[[Hamiltonian, Array], tuple[float, Array]]
+# A gap below this part of the field is not a magnon's.
+_ORDERED_GAP = 0.02
 
 
 def translates(preparation: Preparation) -> list[Insertion]:
-    """What moves the bare particle on by 0, 1, 2, … sites. A wall returns after two turns."""
+    """The insertions that move the bare particle on by 0, 1, 2, … sites.
+
+    They act before the circuit, which commutes with translations, and so they give the ψn. A flip
+    has N translates. A wall has 2N, since it returns only after two turns around the ring.
+    """
     moves = particle_moves(preparation.start, preparation.cluster.sites)
     return [Insertion(0, word) for word in moves]
 
@@ -54,14 +71,29 @@ def has_solitons(ring: Cluster) -> bool:
     )
 
 
+def transverse_field(ring: Cluster) -> float:
+    """The field h, which is half of what a flip costs without any couplings."""
+    return ring.model.reference.level_spacings[0] / 2
+
+
+def ising_coupling(ring: Cluster) -> float:
+    """The largest J of the terms -J·XX. The chain is ordered where it exceeds the field."""
+    return max(-coefficient for word, coefficient in ring.hamiltonian.terms if word.letters == "XX")
+
+
+def is_ordering(ring: Cluster, gap: float) -> bool:
+    """Whether an exact gap is so small that it is the splitting of two ordered states."""
+    return 0 <= gap + resolution(ring.hamiltonian) < _ORDERED_GAP * transverse_field(ring)
+
+
 def momenta(preparation: Preparation) -> Reals:
-    """k·a/π: 2m/N for a flipped spin and m/N for a wall."""
+    """The band's momenta in units of π: 2m/N for a flipped spin, and m/N for a wall."""
     count = len(translates(preparation))
     return 2 * np.arange(count) / count
 
 
 def band(row: Array) -> Reals:
-    """The energy at each momentum, from ⟨ψ0|H|ψn⟩ along the last axis."""
+    """The energy E(k) = Σn exp(ikn)·⟨ψ0|H|ψn⟩ at each momentum, with n along the last axis."""
     result: Reals = np.fft.ifft(row, norm="forward").real
     return result
 
@@ -71,21 +103,27 @@ def _start(preparation: Preparation) -> Array:
 
 
 def _bare(preparation: Preparation) -> Array:
+    """The translates of the bare particle, in rows."""
     start = _start(preparation)
     return np.array([word.apply(start) for _, word in translates(preparation)])
 
 
 def _translated(preparation: Preparation, angles: Reals) -> Array:
+    """The translates ψn of the trained state, in rows."""
     return np.vstack(list(preparation.inserted(angles, translates(preparation))))
 
 
 def _waves(translated: Array) -> Array:
-    """The states of definite momentum that a state's translates add up to."""
+    """The states of definite momentum, Σn exp(ikn)·|ψn⟩ over the root of their number, in rows."""
     return np.fft.ifft(translated, axis=0, norm="ortho")
 
 
 def _describe(preparation: Preparation, state: Array, energies: Reals) -> Record:
-    """amplitudes[k] = ⟨bare k|k⟩: its square is the weight Z(k), and its phase φ(k) is free."""
+    """Make the record of a Wannier state: its band, its amplitudes and its magnetisation.
+
+    amplitudes[k] = ⟨bare k|k⟩·exp(iφk). Its squared size is the weight at that momentum, and its
+    phase is left free by the energy. The magnetisation is ⟨Z⟩ on each site, or ⟨X⟩ for a wall.
+    """
     basis, sites = np.arange(len(state)), range(preparation.cluster.sites)
     if preparation.start == "wall":
         profile = [np.vdot(state, Pauli("X", (site,)).apply(state)).real for site in sites]
@@ -98,18 +136,19 @@ def _describe(preparation: Preparation, state: Array, energies: Reals) -> Record
 def wannier_state(preparation: Preparation, angles: Reals) -> Record:
     """The band, weights and profile of a trained state, and the variance at each momentum."""
     states = _translated(preparation, angles)
-    images = sum(c * word.apply(states) for word, c in preparation.hamiltonian.terms)
-    energies = band(np.asarray(images) @ states[0].conj())
-    variance = band(np.asarray(images) @ np.asarray(images)[0].conj()) - energies**2
+    terms = preparation.hamiltonian.terms
+    images = np.asarray(sum(coefficient * word.apply(states) for word, coefficient in terms))
+    energies = band(images @ states[0].conj())
+    variance = band(images @ images[0].conj()) - energies**2  # the "band" of H², less E(k)²
     return _describe(preparation, states[0], energies) | Record({"variance": np.abs(variance)})
 
 
 def ideal_state(preparation: Preparation, angles: Reals | None, solver: Eigensolver) -> Record:
-    """What a perfect circuit would give, as far as `solver` finds it.
+    """Make the record that a perfect circuit would give, as far as `solver` finds it.
 
-    The solver sets out from the state that `angles` make or, without them, from the bare start.
-    For a localised particle it finds the lowest level at each momentum, and these are added up
-    with the phases that make the most localised state.
+    The solver sets out from the state that `angles` make or, without them, from the bare start. For
+    a localised particle it finds the lowest level at each momentum, and these are added up with the
+    phases that make the most localised state.
     """
     hamiltonian = preparation.hamiltonian
     if preparation.start not in LOCALISED:
@@ -151,8 +190,9 @@ def bell_energy(energies: Reals) -> float:
 def magnon_purity(ring: Cluster) -> Reals:
     """For each level of the exact band, its weight in the span of X(k)|g⟩ and Y(k)|g⟩.
 
-    Y alone would not do. It is the commutator of H with X, so a level's weight in it falls as ω²,
-    and a soft magnon would not count as one.
+    Here g is the ground state, and X(k) the Fourier transform of the Xi. Y alone would not do. It
+    is the commutator of H with X, so a level's weight in it falls as ω², and a soft magnon would
+    not count as one.
     """
     hamiltonian, particle = ring.hamiltonian, Preparation(ring, "flip", 1)
     ground = lowest_state(hamiltonian, prepared(ring.sites))[1]

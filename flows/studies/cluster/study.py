@@ -38,6 +38,7 @@ from tasks.problems.exact import Exact
 from tasks.problems.placement import Placement
 from tasks.problems.problem import Job
 
+# Up to this size, the trained states are also located in the exact spectrum.
 _PLACED_SITES = 12
 
 
@@ -55,13 +56,19 @@ def _remedy(solver: SolverSettings, warnings: Mapping[str, str]) -> str:
 
 
 class ClusterStudy(SolvingStudy[ClusterSettings]):
+    """The study of one open or periodic cluster at each point, solved as in an expansion."""
+
     size_key = "cluster.cells"
 
     @cached_property
     def _clusters(self) -> list[Cluster]:
-        return [supercell(p.model, p.options.cells, p.options.periodic) for p in self.points]
+        return [
+            supercell(point.model, point.options.cells, point.options.periodic)
+            for point in self.points
+        ]
 
     def check(self) -> None:
+        """Refuse a cluster that is too large, or that its solver cannot take."""
         sites = math.prod(self.points[0].options.cells) * self.lattice.cell_sites
         refuse_unless(sites <= MAX_SITES, f"cluster.cells: the limit is {MAX_SITES} sites")
         for index, cluster in enumerate(self._clusters):
@@ -76,13 +83,15 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
     def solver_errors(
         self, index: int, solutions: Mapping[Cluster, Solution]
     ) -> tuple[float, dict[Cluster, float]]:
+        """How far refining moves H_eff or, without a band, the energy per site."""
         cluster = self._clusters[index]
         solution = solutions[cluster]
         energy, matrix = distance(solution.subspace, solution.refined or solution.subspace)
         error = float(matrix if self.points[index].solver.finds_band else energy / cluster.sites)
         return error, {cluster: error}
 
-    def _beside(self, index: int, ledger: Ledger) -> tuple[Exact, Placement | None]:
+    def _comparisons(self, index: int, ledger: Ledger) -> tuple[Exact, Placement | None]:
+        """The exact solution and, for a small trained band, its place in the exact spectrum."""
         cluster = self._clusters[index]
         bare = self.points[index].solver.bare_states(cluster)
         state = self.solving(index, ledger)
@@ -102,7 +111,8 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
         return self.points[index].solver.finds_band and not is_free
 
     def jobs(self, index: int, ledger: Ledger) -> list[Job]:
-        exact, placement = self._beside(index, ledger)
+        """The solver's jobs, and those of the exact solutions with which it is compared."""
+        exact, placement = self._comparisons(index, ledger)
         jobs = [
             *super().jobs(index, ledger),
             Job(exact, self.label(index, f"exact {exact.cluster.name}")),
@@ -113,11 +123,14 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
         return jobs + ([Job(placement, self.label(index, "spectrum"))] if placement else [])
 
     def row(self, index: int, ledger: Ledger) -> Row:
+        """Collect a point's levels with their errors, the exact levels, and the warnings."""
         row, state, measured = self.outcome(index, ledger)
-        cluster, (exact, placement) = self._clusters[index], self._beside(index, ledger)
+        cluster, (exact, placement) = self._clusters[index], self._comparisons(index, ledger)
         simulated = state.solutions(ledger).get(cluster)
         solution = simulated if measured is None else measured.get(cluster)
-        levels, truth, errors = np.full((3, 1), np.nan), np.full(1, np.nan), np.full(2, np.nan)
+        # levels[:, n] is level n's value, solver error and statistical error. Level 0 is the ground
+        # energy, and the others are measured from it.
+        levels, truth, deviations = np.full((3, 1), np.nan), np.full(1, np.nan), np.full(2, np.nan)
         if simulated and solution:
             values = level_energies(solution.subspace)
             copies = [level_energies(copy) for copy in solution.replicas]
@@ -130,13 +143,15 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
             truth = level_energies(reference.subspace)
             self._check_model(row, index, reference, ledger)
             if simulated and solution:
-                errors = distance(solution.subspace, reference.subspace)
+                deviations = distance(solution.subspace, reference.subspace)
                 self._check_solution(row, index, simulated, solution, truth)
         else:
             row.warnings.setdefault("missing-clusters", UNCHECKED)
         row.add(ground_energy=levels[0, 0], energy_per_site=levels[0, 0] / cluster.sites)
         row.add(
-            ground_energy_exact=truth[0], energy_deviation=errors[0], matrix_deviation=errors[1]
+            ground_energy_exact=truth[0],
+            energy_deviation=deviations[0],
+            matrix_deviation=deviations[1],
         )
         row.add("error", ground_energy_error=levels[1:, 0])
         row.add("level", excitations=levels[0, 1:], excitations_exact=truth[1:])
@@ -188,4 +203,5 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
             row.warnings |= negative_gap_warning(gap, truth[1:].min(), negligible, remedy)
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:
+        """Label the kinds of error. A single cluster has no truncation error."""
         return result.assign_coords(error=np.array(ERRORS[1:], dtype=object))

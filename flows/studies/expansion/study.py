@@ -1,4 +1,8 @@
-"""[expansion]: the thermodynamic limit from all boxes up to a size."""
+"""[expansion]: the thermodynamic limit from all boxes up to a size.
+
+This is the numerical linked-cluster expansion. The study says which clusters to solve, and lays out
+as a result what `nlce.reduction` makes of their solutions.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -24,9 +28,12 @@ _MAX_VALUES = 2 * 10**8
 
 
 class ExpansionStudy(SolvingStudy[ExpansionSettings]):
+    """The study of the infinite lattice, with one expansion for each point."""
+
     size_key = "expansion.max_sites"
 
     def check(self) -> None:
+        """Refuse an expansion that holds no cell, or whose clusters or result fit no memory."""
         lattice, max_sites = self.lattice, self.points[0].options.max_sites
         refuse_unless(
             max_sites >= lattice.cell_sites,
@@ -46,12 +53,10 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
 
     @cached_property
     def k_over_pi(self) -> Reals:
-        chosen = self.campaign.output.k_over_pi
-        return (
-            np.array(chosen)
-            if chosen
-            else self.lattice.path_points(32 * min(self.lattice.dimension**2, 3))
-        )
+        """The momenta to report, as [k, axis]: the campaign's, or a path through the zone."""
+        if chosen := self.campaign.output.k_over_pi:
+            return np.array(chosen)
+        return self.lattice.path_points(32 if self.lattice.dimension == 1 else 96)
 
     @cached_property
     def _expansions(self) -> list[Expansion]:
@@ -72,6 +77,10 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
     def solver_errors(
         self, index: int, solutions: Mapping[Cluster, Solution]
     ) -> tuple[float, dict[Cluster, float]]:
+        """The error in ω or the spectral weight, whichever is larger, and each cluster's part.
+
+        Without a band it is the error in the energy per site.
+        """
         total, parts = solver_errors(self._expansions[index], solutions)
         solver = self.points[index].solver
         # On a device, shot noise swamps what deeper circuits would gain in the weight.
@@ -85,6 +94,7 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         return bounded(total), {cluster: bounded(errors) for cluster, errors in parts.items()}
 
     def row(self, index: int, ledger: Ledger) -> Row:
+        """Collect a point's energy, bands, weights and hopping amplitudes, and any closed form."""
         row, state, measured = self.outcome(index, ledger)
         expansion, model = self._expansions[index], self.points[index].model
         limit = thermodynamic_limit(expansion, self.k_over_pi, state.solutions(ledger), measured)
@@ -111,6 +121,7 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         return row
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:
+        """Label momenta, orders and errors, and add where a sweep's extrapolated gap closes."""
         expansion = self._expansions[0]
         result = result.assign_coords(
             k_over_pi=(("k", "axis"), self.k_over_pi),
@@ -121,14 +132,14 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         swept = [name for name, values in self.campaign.model.sweeps().items() if len(values) > 1]
         if len(swept) == 1 and not self.points[0].swept:
             couplings = np.array([point.couplings[swept[0]] for point in self.points])
-            if (
-                critical := zero_crossing(couplings, result["gap_extrapolated"].values)
-            ) is not None:
+            critical = zero_crossing(couplings, result["gap_extrapolated"].values)
+            if critical is not None:
                 result["critical_coupling"] = xr.DataArray(critical, attrs={"coupling": swept[0]})
         return result
 
 
 def _add(row: Row, name: str, short: str, quantity: Quantity, *dimensions: str) -> None:
+    """Add a quantity as `name`. Its errors, orders and extrapolation are named after `short`."""
     row.add(*dimensions, **{name: quantity.value, f"{short}_extrapolated": quantity.extrapolated})
     row.add(*dimensions, **{f"{short}_extrapolated_error": quantity.extrapolated_error})
     row.add(

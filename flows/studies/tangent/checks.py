@@ -4,7 +4,6 @@ import numpy as np
 
 from flows.studies.study import Row
 from nlce.arrays import Reals
-from nlce.exact.matching import match_levels
 from nlce.exact.spectrum import Spectrum
 from nlce.models.pauli import Hamiltonian
 from nlce.record import Record
@@ -12,17 +11,10 @@ from nlce.reduction.accuracy import (
     Comparison,
     inaccuracy_warning,
     resolution,
-    rounding,
 )
 from nlce.reduction.diagnosis import GROSS_ENERGY
-from quantum.rings.errors import energy_error
+from quantum.rings.errors import verified_errors
 from tasks.problems.exact_spectrum import spectrum_from
-
-
-def level_errors(variances: Reals, hamiltonian: Hamiltonian) -> Reals:
-    """The usual estimate of each level's error, which holds unless other levels lie close by."""
-    errors: Reals = energy_error(variances, hamiltonian.scale) + rounding(hamiltonian)
-    return errors
 
 
 def check_levels(
@@ -30,18 +22,12 @@ def check_levels(
 ) -> Reals:
     """Warn of a wrong ground state, note absent levels, and return each level's solver error.
 
-    Some exact level lies within a state's standard deviation of its energy, so that is always a
-    true bound. The tighter estimate takes its place only where the exact levels bear it out.
+    `record` holds the spectrum that was found, and `remedy` says what would improve its circuits.
     """
     found, exact = spectrum_from(record), spectrum_from(exact_record)
-    negligible, variances = resolution(hamiltonian), record.arrays["variance"]
-    bounds = np.sqrt(variances) + rounding(hamiltonian)
-    distances, absent = match_levels(found, bounds + negligible, exact)
-    # The lowest level is reported as the ground energy, whichever exact level it is nearest to.
-    distances[0] = found.energies[0] - exact.energies[0]
-    estimates = level_errors(variances, hamiltonian)
-    errors = np.where(distances <= estimates, estimates, bounds)
-    if distances[0] > errors[0] + negligible:
+    errors, absent = verified_errors(found, record.arrays["variance"], exact, hamiltonian)
+    negligible = resolution(hamiltonian)
+    if found.energies[0] - exact.energies[0] > errors[0] + negligible:
         row.warnings["not-the-ground-state"] = (
             f"the lowest level found lies at {found.energies[0]:.8g}, but the ground state at "
             f"{_described(exact, 0)}: no circuit has reached that state; {remedy}, or use "
@@ -61,7 +47,9 @@ def check_levels(
 
 def _described(spectrum: Spectrum, level: int) -> str:
     """A level's energy with its quantum numbers."""
-    momentum = ", ".join(f"{k + 0.0:.3g}" for k in spectrum.k_over_pi[level])
+    momentum = ", ".join(
+        f"{k + 0.0:.3g}" for k in spectrum.k_over_pi[level]
+    )  # + 0.0 turns -0 into 0
     labels = [f"k/π = {momentum}"]
     if spectrum.parity[level]:
         labels.append(f"parity {spectrum.parity[level]:+d}")

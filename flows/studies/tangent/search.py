@@ -7,16 +7,13 @@ circuits' own energies choose among them.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from flows.studies.checks import check_jobs, checked
 from flows.studies.study import Ledger
 from nlce.exact.lowest import is_ising_in_a_field
 from nlce.record import Record
-from nlce.reduction.accuracy import resolution
-from quantum.rings.errors import energy_error
 from quantum.rings.preparation import Preparation
 from quantum.rings.products import flip_counts
+from quantum.rings.search import misses_ground_state, promising_starts
 from tasks.problems.lowest_level import LowestLevel
 from tasks.problems.problem import Job
 from tasks.problems.ring_state import RingState
@@ -24,14 +21,14 @@ from tasks.problems.tangent_spectrum import TangentSpectrum
 
 # Every start is trained this briefly, and only the most promising ones are trained to the end.
 _TRIAL_ITERATIONS = 300
-_FINALISTS = 3
-# The part of a coupling by which a circuit may miss a ground state of another Sz than its start's.
-_ACROSS_SECTORS = 1e-3
 
 
 @dataclass
 class Search:
-    """`best` is the spectrum to report so far; `settled` says that no further job will follow."""
+    """How far a search has come, with its jobs up to now.
+
+    `best` is the spectrum to report so far; `settled` says that no further job will follow.
+    """
 
     jobs: list[Job]
     best: TangentSpectrum
@@ -39,7 +36,13 @@ class Search:
 
 
 def search(first: TangentSpectrum, ledger: Ledger, label: Callable[[str], str]) -> Search:
-    """The jobs from the first spectrum to the one that is reported, as far as the records allow."""
+    """The jobs from the first spectrum to the one that is reported, as far as the records allow.
+
+    If the `first` spectrum misses the ground state, three rounds follow: a brief trial of each
+    product state, the full training of the promising ones, and the tangent space around the lowest.
+    The function returns at the first round whose records are missing, and is called again when they
+    have arrived.
+    """
     usual = first.parts[0][0]
     cluster, settings = usual.preparation.cluster, usual.settings
     jobs = [Job(state, label(f"{state.preparation.start} state")) for state, _ in first.parts]
@@ -49,11 +52,15 @@ def search(first: TangentSpectrum, ledger: Ledger, label: Callable[[str], str]) 
     found.jobs += check_jobs(LowestLevel(cluster), label("lowest level"))
     if not (record := ledger.get(first)) or not (exact := checked(LowestLevel(cluster), ledger)):
         return found
-    if not _is_suspect(usual.preparation, record, exact.facts["energy"]):
+    excess = record.arrays["energies"][0] - exact.facts["energy"]
+    if not misses_ground_state(usual.preparation, excess, record.arrays["variance"][0]):
         return replace(found, settled=True)
 
     def trained(states: list[RingState], title: str) -> dict[RingState, Record] | None:
-        found.jobs += [Job(s, label(f"{title} {s.preparation.flips} flips")) for s in states]
+        """Add the states' jobs, and give their records once all of them are there."""
+        found.jobs += [
+            Job(state, label(f"{title} {state.preparation.flips} flips")) for state in states
+        ]
         records = {state: record for state in states if (record := ledger.get(state))}
         return records if len(records) == len(states) else None
 
@@ -82,35 +89,8 @@ def search(first: TangentSpectrum, ledger: Ledger, label: Callable[[str], str]) 
     return Search(found.jobs, second if is_lower else first, settled=True)
 
 
-def _is_suspect(preparation: Preparation, spectrum: Record, ground_energy: float) -> bool:
-    """Whether the lowest level lies further above the ground state than its variance explains."""
-    hamiltonian, variance = preparation.hamiltonian, spectrum.arrays["variance"][0]
-    explained = energy_error(variance, hamiltonian.scale)
-    if preparation.start == "singlets":
-        # Frustrated magnets have singlets far less than a coupling apart, which the estimate
-        # does not allow for.
-        explained = np.sqrt(variance)
-    elif hamiltonian.conserves_sz:
-        # The usual circuit finds |0…0⟩ exactly. Any other Sz it reaches only by chance.
-        explained = min(explained, _ACROSS_SECTORS * hamiltonian.scale)
-    excess = spectrum.arrays["energies"][0] - ground_energy
-    return bool(excess > explained + resolution(hamiltonian))
-
-
 def _promising(records: dict[RingState, Record], parity: int | None) -> list[RingState]:
-    """The states that may turn out best for the levels of one parity, the lowest first.
-
-    Where Sz is conserved, the ground state serves both parities: one inserted flip then reaches
-    the sectors on either side of it, while a state from one of them would miss the other.
-    """
-    hamiltonian = next(iter(records)).preparation.hamiltonian
-    states = sorted(records, key=lambda state: records[state].facts["energy"])
-    if parity is not None and not hamiltonian.conserves_sz:
-        states = [state for state in states if state.preparation.is_odd == parity]
-    lowest = records[states[0]].facts["energy"]
-
-    def may_reach_lowest(state: RingState) -> bool:
-        facts = records[state].facts
-        return bool(facts["energy"] - energy_error(facts["residual"], hamiltonian.scale) <= lowest)
-
-    return list(filter(may_reach_lowest, states))[:_FINALISTS]
+    """The states whose starts may turn out best for this parity, the lowest first."""
+    states = {state.preparation: state for state in records}
+    trained = {state.preparation: record for state, record in records.items()}
+    return [states[start] for start in promising_starts(trained, parity)]

@@ -10,13 +10,14 @@ from flows.studies.ground import UNCHECKED
 from flows.studies.measuring import Measuring, measuring
 from flows.studies.rings import check_ring_solver, training_advice
 from flows.studies.study import ERRORS, Ledger, Row, Study, refuse_unless
-from flows.studies.tangent.checks import check_levels, level_errors
+from flows.studies.tangent.checks import check_levels
 from flows.studies.tangent.search import Search, search
 from flows.studies.tangent.settings import TangentSettings
 from nlce.arrays import Array
 from nlce.clusters.cluster import Cluster, supercell
 from nlce.exact.spin import conserves_spin
 from nlce.record import Record
+from quantum.rings.errors import level_errors
 from quantum.rings.tangent import (
     has_cat_start,
     has_singlet_start,
@@ -34,16 +35,20 @@ from tasks.problems.tangent_spectrum import TangentSpectrum
 _FULLY_CHECKED_SITES = 12
 _FEW_LEVELS = 3
 _MAX_SITES = 24
+# A device measures every pair of inserted states, so its circuits grow as their square.
 _MAX_MEASURED = 400
 
 
 class TangentStudy(Study[TangentSettings]):
+    """The study of a torus's low levels. Points are known by their `index` in `points`."""
+
     size_key = "tangent.cells"
 
     def _torus(self, index: int) -> Cluster:
         return supercell(self.points[index].model, self.points[index].options.cells, periodic=True)
 
     def check(self) -> None:
+        """Refuse a torus that is too large, or a model for which no circuit has a start."""
         sites = math.prod(self.points[0].options.cells) * self.lattice.cell_sites
         refuse_unless(
             2 <= sites <= _MAX_SITES,
@@ -84,13 +89,17 @@ class TangentStudy(Study[TangentSettings]):
         tangents = usual_tangents(
             cluster, layers, options.start, options.support, every_layer=options.insert == "every"
         )
-        parts = tuple((RingState(t.preparation, point.solver), t) for t in tangents)
+        parts = tuple(
+            (RingState(tangent.preparation, point.solver), tangent) for tangent in tangents
+        )
         return TangentSpectrum(parts, options.levels)
 
     def _exact(self, index: int) -> ExactSpectrum:
+        """The exact spectrum that `method = "ed"` reports."""
         return ExactSpectrum(self._torus(index), self.points[index].options.levels)
 
     def _exact_check(self, index: int) -> ExactSpectrum:
+        """The exact spectrum against which circuits are checked, with fewer levels if large."""
         cluster, levels = self._torus(index), self.points[index].options.levels
         is_small = cluster.sites <= _FULLY_CHECKED_SITES
         return ExactSpectrum(cluster, levels if is_small else min(levels, _FEW_LEVELS))
@@ -99,6 +108,7 @@ class TangentStudy(Study[TangentSettings]):
         return search(self._first_spectrum(index), ledger, lambda name: self.label(index, name))
 
     def jobs(self, index: int, ledger: Ledger) -> list[Job]:
+        """The search for the spectrum and its exact check; once it has settled, the measuring."""
         if self.points[index].solver.method == "ed":
             return [Job(self._exact(index), self.label(index, "exact levels"))]
         found = self._search(index, ledger)
@@ -107,6 +117,7 @@ class TangentStudy(Study[TangentSettings]):
         return [*found.jobs, *checks, *(device.jobs if device else [])]
 
     def sources(self, index: int, ledger: Ledger) -> list[tuple[str, Source]]:
+        """For each parity, a device measures the matrices between all inserted states."""
         if self.points[index].solver.method == "ed":
             return []
         found: list[tuple[str, Source]] = []
@@ -117,7 +128,10 @@ class TangentStudy(Study[TangentSettings]):
         return found
 
     def _with_spins(self, row: Row, index: int, problem: Problem, ledger: Ledger) -> Record | None:
-        """The stored spectrum. Older ones lack the spins of odd clusters and of any in a field."""
+        """Give the stored spectrum, or solve a small one again if its spins are missing.
+
+        Older records lack the spins of odd clusters, and of any cluster in a field.
+        """
         record, cluster = ledger.get(problem), self._torus(index)
         if not record or not conserves_spin(cluster.hamiltonian):
             return record
@@ -129,6 +143,10 @@ class TangentStudy(Study[TangentSettings]):
         return record
 
     def row(self, index: int, ledger: Ledger) -> Row:
+        """Collect a point's levels with their quantum numbers, their errors and the warnings.
+
+        Levels that a device has measured replace the simulated ones.
+        """
         row, cluster = Row(), self._torus(index)
         is_exact = self.points[index].solver.method == "ed"
         spectrum = None if is_exact else self._search(index, ledger).best
@@ -205,4 +223,5 @@ class TangentStudy(Study[TangentSettings]):
         return spectrum_record(levels, variances).arrays | {"spread": spreads[levels.source]}
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:
+        """Label the kinds of error. A torus has no truncation error."""
         return result.assign_coords(error=np.array(ERRORS[1:], dtype=object))

@@ -16,22 +16,19 @@ from nlce.reduction.accuracy import (
 )
 from nlce.reduction.diagnosis import GROSS_ENERGY, GROSS_EXCITATION
 from nlce.subspace import LEAST_PURITY
-from quantum.rings.band import WEIGHTS
+from quantum.rings.band import WEIGHTS, fall_below_band
+from quantum.rings.wannier import is_ordering, ising_coupling, transverse_field
 from tasks.problems.checks import MagnonPurity
 from tasks.problems.problem import Job
 
+# What `band_quantities` gives: the values of a band by name, or their errors.
 Quantities = Mapping[str, Reals]
-# A gap below this part of the field is the splitting of two ordered states, and not a magnon's.
-_ORDERED_GAP = 0.02
-
-
-def _field(ring: Cluster) -> float:
-    """h, which is half of what a flip costs without any couplings."""
-    return ring.model.reference.level_spacings[0] / 2
+# Weights that differ by less than this count as equal.
+_WEIGHT_RESOLUTION = 1e-7
 
 
 def magnon_jobs(ring: Cluster, label: str) -> list[Job]:
-    """The jobs for `check_magnon`."""
+    """The exact checks that `check_magnon` reads, where they are large enough to be jobs."""
     jobs = gap_jobs(ring, f"lowest excitation {label}".strip())
     if not ring.hamiltonian.conserves_sz:
         jobs += check_jobs(MagnonPurity(ring), f"magnon purity {label}".strip())
@@ -45,7 +42,7 @@ def check_magnon(
     # Where Sz is conserved, so is the single flip, and no other state can mix with it.
     if not ring.hamiltonian.conserves_sz:
         _check_isolation(row, ring, found, exact, ledger)
-    if 0 <= exact["gap"] + resolution(ring.hamiltonian) < _ORDERED_GAP * _field(ring):
+    if is_ordering(ring, float(exact["gap"])):
         row.warnings["beyond-polarised-phase"] = (
             f"the exact gap is only {exact['gap']:.3g}: the ring is ordered or about to order, "
             "and has no magnon on a polarised state; raise the field, or use [tangent] or, on the "
@@ -56,8 +53,7 @@ def check_magnon(
 
 def check_soliton(row: Row, ring: Cluster) -> None:
     """Warn if the field is too strong for the order that a domain wall needs."""
-    field = abs(_field(ring))
-    coupling = max(-value for word, value in ring.hamiltonian.terms if word.letters == "XX")
+    field, coupling = abs(transverse_field(ring)), ising_coupling(ring)
     if field > coupling:
         row.warnings["beyond-ordered-phase"] = (
             f"the field {field:.3g} exceeds J = {coupling:.3g}, so the twisted ring's levels are "
@@ -65,22 +61,15 @@ def check_soliton(row: Row, ring: Cluster) -> None:
         )
 
 
-def _fall(found: Quantities, exact: Quantities) -> Reals:
-    """How far the circuit lies below the exact band at each momentum.
-
-    It can get there only by way of a lower level that hardly overlaps a single flip.
-    """
-    return (exact["omega"] + exact["ground_energy"]) - (found["omega"] + found["ground_energy"])
-
-
 def _check_isolation(
     row: Row, ring: Cluster, found: Quantities, exact: Quantities, ledger: Ledger
 ) -> None:
+    """Warn if an exact level is not mostly one magnon, or the circuit lies below the band."""
     if (record := checked(MagnonPurity(ring), ledger)) is None:
         row.warnings.setdefault("missing-clusters", UNCHECKED)
         return
     purity = record.arrays["purity"]
-    below = _fall(found, exact)
+    below = fall_below_band(found, exact)
     if purity.min() < LEAST_PURITY:
         worst, finding = purity.argmin(), f"is only {purity.min():.0%} a single magnon"
     elif below.max() > 10 * resolution(ring.hamiltonian):
@@ -97,7 +86,10 @@ def _check_isolation(
 def check_circuits(
     row: Row, ring: Cluster, found: Quantities, errors: Quantities, exact: Quantities, remedy: str
 ) -> None:
-    """Warn of quantities that are further from the exact ones than their errors say, or far."""
+    """Warn of values that miss the exact ones by more than their errors, or grossly.
+
+    `remedy` says what would improve the circuits. Weights are named only if the energies are sound.
+    """
     gross = {"ground_energy": GROSS_ENERGY, "omega": GROSS_EXCITATION}
     negligible = resolution(ring.hamiltonian)
     comparisons = {
@@ -107,9 +99,8 @@ def check_circuits(
     energies = [comparison for name, comparison in comparisons.items() if name not in WEIGHTS]
     weights = [comparisons[name] for name in WEIGHTS if name in comparisons]
     if "band-not-isolated" in row.warnings:
-        if _fall(found, exact).max() > 10 * negligible:
+        if fall_below_band(found, exact).max() > 10 * negligible:
             return  # that warning has named the cause, which no deeper circuit would remove
         remedy += ", though no circuit may single out a band that meets other states"
-    row.warnings |= inaccuracy_warning(energies, negligible, remedy) or inaccuracy_warning(
-        weights, 1e-7, remedy
-    )
+    of_energies = inaccuracy_warning(energies, negligible, remedy)
+    row.warnings |= of_energies or inaccuracy_warning(weights, _WEIGHT_RESOLUTION, remedy)

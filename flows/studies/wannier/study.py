@@ -1,4 +1,9 @@
-"""[wannier]: a ring's whole band from one localised state."""
+"""[wannier]: a ring's whole band from one localised state.
+
+A point trains a few states, each known by its role: the "ground state", the "particle" and, for a
+magnon, the "odd sector" and the "Bell pair". `quantum.rings.band` makes the reported values from
+them. Each state also has an exact twin for the checks, and most a refined one for the errors.
+"""
 
 from collections.abc import Mapping
 
@@ -23,7 +28,13 @@ from nlce.clusters.cluster import Cluster, supercell
 from nlce.models.ring_starts import Start
 from nlce.record import Record
 from nlce.reduction.accuracy import ERROR_MARGIN, negative_gap_warning, resolution, rounding
-from quantum.rings.band import band_errors, band_quantities, measured_quantities
+from quantum.rings.band import (
+    band_errors,
+    band_quantities,
+    best_restarts,
+    least_excitation,
+    measured_quantities,
+)
 from quantum.rings.preparation import NOTHING, Preparation
 from quantum.rings.wannier import (
     has_solitons,
@@ -45,12 +56,17 @@ from tasks.problems.sources import RingSource, Source
 State = RingState | ExactRingState
 # The dimensions of the quantities that are not single numbers.
 _DIMENSIONS = {"omega": ("k", "band"), "momentum_weight": ("k",)}
+# A state has left its sector of Sz if more than this weight lies outside.
+_LEAKED_WEIGHT = 1e-3
 
 
 class WannierStudy(Study[WannierSettings]):
+    """The study of one band on a ring. Points are known by their `index` in `points`."""
+
     size_key = "wannier.sites"
 
     def check(self) -> None:
+        """Refuse a model that does not have the particle which is asked for."""
         refuse_unless(self.lattice.name == "chain", 'model.lattice: [wannier] needs "chain"')
         for index, point in enumerate(self.points):
             check_ring_solver(point.solver, "wannier")
@@ -79,18 +95,25 @@ class WannierStudy(Study[WannierSettings]):
         return starts_by_role(self._ring(index), is_magnon=self._is_magnon(index))
 
     def _exact_states(self, index: int) -> dict[str, ExactRingState]:
+        """The exact state for each role. It has no circuit, so its one layer means nothing."""
         return {
             role: ExactRingState(Preparation(self._ring(index), start, 1))
             for role, start in self._starts(index).items()
         }
 
     def _circuits(self, index: int, *, keeps_sz: bool) -> dict[str, list[State]]:
+        """The trained states for each role: several restarts of the particle, and one of the rest.
+
+        With `keeps_sz` the gates can only add phases, so one layer is enough.
+        """
         point, ring = self.points[index], self._ring(index)
         layers = 1 if keeps_sz else layer_count(point.options.layers, ring.sites)
         return {
             role: [
-                RingState(Preparation(ring, start, layers, keeps_sz=keeps_sz), point.solver, n)
-                for n in range(point.options.restarts if role == "particle" else 1)
+                RingState(
+                    Preparation(ring, start, layers, keeps_sz=keeps_sz), point.solver, restart
+                )
+                for restart in range(point.options.restarts if role == "particle" else 1)
             ]
             for role, start in self._starts(index).items()
         }
@@ -114,13 +137,9 @@ class WannierStudy(Study[WannierSettings]):
         chosen = {role: restarts[0] for role, restarts in states.items()}
         records = {state: record for state in states["particle"] if (record := ledger.get(state))}
         if records:
-            energies = {state: record.facts["energy"] for state, record in records.items()}
-            near = min(energies.values()) + 1e-4 * self._ring(index).hamiltonian.scale
-            chosen["particle"] = min(energies, key=lambda state: energies[state])
-            chosen["localised particle"] = max(
-                (state for state in records if energies[state] <= near),
-                key=lambda state: localised_weight(records[state].arrays["amplitudes"]),
-            )
+            scale, finished = self._ring(index).hamiltonian.scale, list(records)
+            lowest, localised = best_restarts(list(records.values()), scale)
+            chosen["particle"], chosen["localised particle"] = finished[lowest], finished[localised]
         return chosen
 
     def _refined(self, index: int, ledger: Ledger) -> dict[str, RefinedRingState]:
@@ -132,6 +151,7 @@ class WannierStudy(Study[WannierSettings]):
         }
 
     def jobs(self, index: int, ledger: Ledger) -> list[Job]:
+        """The states and the exact checks; once those are done, the refining and measuring."""
         jobs = ground_jobs(self._ring(index), self.label(index, "lowest level"))
         if self._is_magnon(index):
             jobs += magnon_jobs(self._ring(index), self.points[index].label)
@@ -150,6 +170,7 @@ class WannierStudy(Study[WannierSettings]):
         return jobs + (device.jobs if device else [])
 
     def sources(self, index: int, ledger: Ledger) -> list[tuple[str, Source]]:
+        """A device measures the ground energy, and H between the particle's translates."""
         chosen = self._chosen(index, ledger)
         ground, particle = chosen["ground state"], chosen["particle"]
         if not isinstance(ground, RingState) or not isinstance(particle, RingState):
@@ -162,6 +183,10 @@ class WannierStudy(Study[WannierSettings]):
         ]
 
     def row(self, index: int, ledger: Ledger) -> Row:
+        """Collect a point's band with its errors, the exact band, and the warnings.
+
+        What a device has measured replaces the simulated value, and adds a statistical error.
+        """
         row, ring, device = Row(), self._ring(index), measuring(self, index, ledger)
         row.add("k", "band", omega=np.full((len(self._momenta()), 1), np.nan))
         exact = self._quantities(index, _stored(self._exact_states(index), ledger))
@@ -185,9 +210,9 @@ class WannierStudy(Study[WannierSettings]):
         for name, value in values.items():
             dimensions = _DIMENSIONS.get(name, ())
             shape = (*value.shape, 1) if name == "omega" else value.shape
-            both = np.reshape([errors[name], spreads[name]], (2, *shape))
+            both_errors = np.reshape([errors[name], spreads[name]], (2, *shape))
             row.add(*dimensions, **{name: value.reshape(shape)})
-            row.add("error", *dimensions, **{f"{name}_error": both})
+            row.add("error", *dimensions, **{f"{name}_error": both_errors})
         row.add(energy_per_site=values["ground_energy"] / ring.sites)
         row.add("site", magnetisation=records["localised particle"].arrays["magnetisation"])
         self._add_restarts(row, index, ledger)
@@ -222,10 +247,10 @@ class WannierStudy(Study[WannierSettings]):
         elif not exact or np.isnan(worst):
             row.warnings["missing-clusters"] = UNCHECKED
         row.warnings |= negative_gap_warning(
-            _least(values),
-            _least(exact) if exact else np.nan,
+            least_excitation(values),
+            least_excitation(exact) if exact else np.nan,
             resolution(ring.hamiltonian),
-            remedy if _least(simulated) < 0 else "raise device.shots",
+            remedy if least_excitation(simulated) < 0 else "raise device.shots",
         )
 
     def _quantities(self, index: int, records: Mapping[str, Record]) -> dict[str, Reals]:
@@ -238,6 +263,7 @@ class WannierStudy(Study[WannierSettings]):
         return quantities
 
     def _solver_errors(self, index: int, simulated: Quantities, ledger: Ledger) -> dict[str, Reals]:
+        """Each quantity's solver error: zero if exact, and NaN while refined states are missing."""
         if self.points[index].solver.method == "ed":
             return {name: np.zeros(value.shape) for name, value in simulated.items()}
         problems = self._refined(index, ledger).items()
@@ -251,6 +277,7 @@ class WannierStudy(Study[WannierSettings]):
         )
 
     def _add_restarts(self, row: Row, index: int, ledger: Ledger) -> None:
+        """Add how localised each restart of the particle is: its weight, and its phases."""
         records = map(ledger.get, self._states(index, ledger)["particle"])
         amplitudes = [record.arrays["amplitudes"] for record in records if record]
         phases = np.array([relative_phases(restart) for restart in amplitudes])
@@ -262,6 +289,7 @@ class WannierStudy(Study[WannierSettings]):
         return momenta(self._exact_states(0)["particle"].preparation)
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:
+        """Label the momenta and the kinds of error. A ring has no truncation error."""
         errors = np.array(ERRORS[1:], dtype=object)
         return result.assign_coords(
             k_over_pi=(("k", "axis"), self._momenta()[:, None]), error=errors
@@ -280,11 +308,6 @@ def _have_kept_sz(states: Mapping[str, list[State]], ledger: Ledger) -> bool:
     for state in (state for restarts in states.values() for state in restarts):
         if (record := ledger.get(state)) is None:
             return False
-        if weight_outside_sector(state.preparation, record.arrays["angles"]) > 1e-3:
+        if weight_outside_sector(state.preparation, record.arrays["angles"]) > _LEAKED_WEIGHT:
             return False
     return True
-
-
-def _least(quantities: Quantities) -> float:
-    """The lowest excitation energy that is reported."""
-    return min(float(quantities[name].min()) for name in ("omega", "gap") if name in quantities)
