@@ -32,7 +32,8 @@ def quspin(cluster):
             (1, (-1) ** p, (-1) ** q, (-1) ** (p + q)), (range(sites), a, b, a[b]), strict=True
         )
         count = (
-            sum(sign * np.sum(own == np.arange(sites)) for sign, own in characters) // 4
+            sum(sign * np.sum(permutation == np.arange(sites)) for sign, permutation in characters)
+            // 4
             if odd
             else 1
         )
@@ -52,7 +53,7 @@ def measure(cells):
     )
     np.testing.assert_allclose(*(solver() for solver in solvers), atol=1e-8)
     times = [common.seconds(solver, budget=6) for solver in solvers]
-    return cluster.name, *(f"{own:.2f} s" for own in times), f"{times[1] / times[0]:.1f}"
+    return cluster.name, *(f"{seconds:.2f} s" for seconds in times), f"{times[1] / times[0]:.1f}"
 
 
 if __name__ == "__main__":

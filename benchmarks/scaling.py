@@ -94,7 +94,7 @@ def many(folder):
         place = f"{folder}/{count}"
         seconds, megabytes, _, (each, cpu) = apart(ours, small(count), place, 2)
         bare, (again, _, submitted, _) = apart(empty, count), apart(ours, small(count), place, 2)
-        timings = (f"{1000 * own:.0f} ms" for own in (each, cpu, bare))
+        timings = (f"{1000 * seconds:.0f} ms" for seconds in (each, cpu, bare))
         rerun = f"{again:.0f} s, {submitted} tasks"
         yield (
             count,
@@ -117,14 +117,19 @@ def task_times(location):
     def chain(key):
         return facts[key]["seconds"] + max(map(chain, facts[key]["warm_start"]), default=0)
 
-    return len(facts), sum(own["seconds"] for own in facts.values()), max(map(chain, facts))
+    return len(facts), sum(of_task["seconds"] for of_task in facts.values()), max(map(chain, facts))
 
 
 def heavy(folder):
     for name, tables in HEAVY.items():
         one, two = (apart(ours, tables, f"{folder}/{name}{n}", n)[0] for n in (1, 2))
         count, total, chain = task_times(f"{folder}/{name}1/store")
-        yield name, count, *(f"{own:.0f} s" for own in (total, chain, one, two)), f"{one / two:.2f}"
+        yield (
+            name,
+            count,
+            *(f"{seconds:.0f} s" for seconds in (total, chain, one, two)),
+            f"{one / two:.2f}",
+        )
 
 
 if __name__ == "__main__":

@@ -69,10 +69,10 @@ class Job:
                 item.samplex.finalize()
         options = SimulatorOptions(seed_simulator=int(self.tag[-7:], 16))
         items = run_quantum_program(AerSimulator(max_parallel_threads=1), program, options)
-        tensors = ({n: CompressedTensorModel.from_numpy(own[n]) for n in own} for own in items)
+        tensors = ({n: CompressedTensorModel.from_numpy(item[n]) for n in item} for item in items)
         sent = self.request["params"]["quantum_program"]
         return QuantumProgramResultModel(
-            data=[{"results": own, "metadata": {}} for own in tensors],
+            data=[{"results": results, "metadata": {}} for results in tensors],
             metadata={"chunk_timing": []},
             passthrough_data=sent["passthrough_data"],
             semantic_role=sent["semantic_role"],
@@ -82,8 +82,8 @@ class Job:
         state = {"status": self.status}
         if self.status == "Failed":
             state |= {"reason": "the fridge is warm", "reason_code": 9999}
-        own = {key: self.request.get(key) for key in ("backend", "tags", "session_id")}
-        return own | {"id": self.id, "program": {"id": "executor"}, "state": state}
+        echoed = {key: self.request.get(key) for key in ("backend", "tags", "session_id")}
+        return echoed | {"id": self.id, "program": {"id": "executor"}, "state": state}
 
 
 @dataclass
@@ -182,16 +182,21 @@ class RuntimeService:
             case "POST", "identity", "token":
                 return 200, {"access_token": _access_token()}
             case "POST", "search", *_:
-                own = {"crn": CRN, "name": "stand-in", "tags": [], "service_plan_unique_id": "plan"}
-                return 200, {"items": [own | {"doc": {"extensions": {"any": 1}}}]}
+                instance = {
+                    "crn": CRN,
+                    "name": "stand-in",
+                    "tags": [],
+                    "service_plan_unique_id": "plan",
+                }
+                return 200, {"items": [instance | {"doc": {"extensions": {"any": 1}}}]}
             case "GET", "catalog", *_:
                 plan = {"overview_ui": {"en": {"display_name": "premium"}}}
                 return 200, plan | {"metadata": {"pricing": {"type": "paid"}}}
             case "GET", "instances", "usage":
                 return 200, {"usage_limit_reached": self.quota_used_up}
             case "GET", "backends":
-                own = {"name": BACKEND, "status": {"name": "online"}}
-                return 200, {"devices": [own | {"qubits": 5, "queue_length": 0}]}
+                device = {"name": BACKEND, "status": {"name": "online"}}
+                return 200, {"devices": [device | {"qubits": 5, "queue_length": 0}]}
             case "GET", "backends", _, "configuration":
                 return 200, _calibration("conf")
             case "GET", "backends", _, "properties":
@@ -236,8 +241,8 @@ class RuntimeService:
             message = "You are not authorized to run a session when using the open plan."
             return refusal(400, 1352, message)
         name = f"session-{len(self.sessions)}"
-        own = {"id": name, "backend_name": BACKEND, "mode": request["mode"]}
-        self.sessions[name] = own | {"state": "open", "accepting_jobs": True}
+        session = {"id": name, "backend_name": BACKEND, "mode": request["mode"]}
+        self.sessions[name] = session | {"state": "open", "accepting_jobs": True}
         return 200, self.sessions[name]
 
     def _submit(self, request):

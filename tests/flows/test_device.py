@@ -62,7 +62,7 @@ def test_more_shots_add_a_batch_and_the_error_falls_as_their_root(sampled):
     second = solve(**PAIR, device=aer(320_000))
     assert plan["stored_shots"] == first.shots.item() <= 80_000
     assert sum(shots for _, shots in sampled) == second.shots.item() <= 320_000
-    assert sum(own["shots"] for own in plan["clusters"]) == second.shots.item()
+    assert sum(planned["shots"] for planned in plan["clusters"]) == second.shots.item()
     assert rms(noise(first)) / rms(noise(second)) == pytest.approx(2, rel=0.15)
     assert plan["expected_error"] == pytest.approx(rms(noise(second)), rel=0.2)
     assert solve(**PAIR, device=aer(320_000)).attrs["solved"] == 0
@@ -102,7 +102,7 @@ def test_mitigation_halves_the_bias_and_readout_correction_needs_no_shots():
     corrected, best = solve(**case, device=device), solve(**case, device=device | {"zne": True})
     assert corrected.attrs["solved"] == 0
     exact = solve(**case).ground_energy
-    bias = [abs(own.ground_energy - exact).item() for own in (raw, corrected, best)]
+    bias = [abs(result.ground_energy - exact).item() for result in (raw, corrected, best)]
     assert bias[1] < bias[0]
     assert bias[2] < bias[0] / 2
     assert "leave out the device's bias" in best.warnings.item()
@@ -169,7 +169,7 @@ def test_max_tasks_caps_the_device_and_nothing_else():
 
         def next_finished(self):
             job = self.running.pop(0)
-            assert all(own.problem.on_device == job.problem.on_device for own in self.running)
+            assert all(other.problem.on_device == job.problem.on_device for other in self.running)
             outcome = execute(job, run.store)
             assert outcome == Outcome("solved", seconds=outcome.seconds)
             return job, outcome

@@ -321,7 +321,9 @@ def test_dask_workers_finish_a_campaign_through_faults(service):
 
     kept = [path.read_bytes() for path in Path().rglob("*") if path.is_file()]
     groups = zarr.open_group("store", mode="r").members(max_depth=None)
-    kept += [np.asarray(own[...]).tobytes() for _, own in groups if isinstance(own, zarr.Array)]
+    kept += [
+        np.asarray(member[...]).tobytes() for _, member in groups if isinstance(member, zarr.Array)
+    ]
     for secret in (TOKEN, CRN):
         assert secret not in output
         assert not any(secret.encode() in data for data in kept)

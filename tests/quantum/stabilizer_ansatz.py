@@ -12,9 +12,9 @@ def stabilizer_ansatz(stabilizers: Sequence[str]) -> list[Pauli]:
     stabilizers[n] on the sites before it. With X throughout, this is the QCA.
     """
     return [
-        Pauli("".join(letters[s] for s in chosen) + own, (*chosen, site))
+        Pauli("".join(letters[s] for s in chosen) + last_letter, (*chosen, site))
         for site, letters in enumerate(stabilizers)
-        for own in "XY"
+        for last_letter in "XY"
         for mask in range(1 << site)
         for chosen in [[s for s in range(site) if mask >> s & 1]]
     ]

@@ -116,19 +116,19 @@ def test_disconnected_clusters_share_no_generator_and_their_energies_add():
         assert len({site // 3 for site in generator.word.sites}) == 1
 
     def energy(hamiltonian):
-        own = hierarchy(
+        ansatz = hierarchy(
             hamiltonian, bare_of(hamiltonian), SolverSettings(cost="energy"), order=1, count=None
         )
-        target = StateTarget(own.circuit(), hamiltonian, bare_of(hamiltonian))
+        target = StateTarget(ansatz.circuit(), hamiltonian, bare_of(hamiltonian))
         cost = target.cost()
-        return scipy.optimize.minimize(cost, own.estimates, jac=True, tol=1e-10).fun
+        return scipy.optimize.minimize(cost, ansatz.estimates, jac=True, tol=1e-10).fun
 
     assert energy(both) == pytest.approx(energy(a) + energy(b), abs=1e-10)
 
 
-def relative_error(own, **keys):
-    record = Vqe(own, SolverSettings(ansatz="qca", cost="energy", **keys)).solve([], Progress())
-    exact = exact_subspace(own, with_particles=False).levels()[0][0]
+def relative_error(box, **keys):
+    record = Vqe(box, SolverSettings(ansatz="qca", cost="energy", **keys)).solve([], Progress())
+    exact = exact_subspace(box, with_particles=False).levels()[0][0]
     return 1 - solution_from(record).subspace.levels()[0][0] / exact
 
 

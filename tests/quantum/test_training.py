@@ -13,12 +13,12 @@ from tests.support import cluster, exact_subspace
 OPTIMISERS = ["bfgs", "cg", "trust-region"]
 
 
-def train(own, progress=None, parents=(), **keys):
-    return Vqe(own, SolverSettings(**keys)).solve(list(parents), progress or Progress())
+def train(box, progress=None, parents=(), **keys):
+    return Vqe(box, SolverSettings(**keys)).solve(list(parents), progress or Progress())
 
 
-def distance(own, record):
-    found, truth = solution_from(record).subspace, exact_subspace(own)
+def distance(box, record):
+    found, truth = solution_from(record).subspace, exact_subspace(box)
     return np.abs(block_diagonalise(found).matrix - block_diagonalise(truth).matrix).max()
 
 
@@ -43,8 +43,8 @@ def test_each_optimiser_follows_a_curved_valley(optimiser):
 
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
 def test_each_optimiser_solves_a_cluster(optimiser):
-    own = cluster((2, 2), J=0.2)
-    assert distance(own, train(own, optimiser=optimiser, layers=6)) < 1e-3
+    box = cluster((2, 2), J=0.2)
+    assert distance(box, train(box, optimiser=optimiser, layers=6)) < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -56,15 +56,15 @@ def test_each_optimiser_solves_a_cluster(optimiser):
     ],
 )
 def test_a_stored_checkpoint_resumes_to_the_same_bits(keys):
-    own, keys = cluster((3,), J=0.4, hl=0.3), keys | {"layers": 3, "max_iterations": 60}
+    box, keys = cluster((3,), J=0.4, hl=0.3), keys | {"layers": 3, "max_iterations": 60}
     saved, journal = [], Store.open("store", create=True).journal("run")
-    whole = train(own, Progress(tick=lambda _, checkpoint: saved.append(checkpoint())), **keys)
+    whole = train(box, Progress(tick=lambda _, checkpoint: saved.append(checkpoint())), **keys)
     assert len(saved) > 1
     for at in {0, len(saved) // 2, len(saved) - 1}:
         journal.put(f"at-{at}", saved[at])
         ticks = []
         progress = Progress(journal.get(f"at-{at}"), lambda text, _, to=ticks: to.append(text))
-        resumed = train(own, progress, **keys)
+        resumed = train(box, progress, **keys)
         assert len(ticks) == len(saved) - at - 1
         assert resumed.facts == whole.facts
         assert all(np.array_equal(resumed.arrays[name], a) for name, a in whole.arrays.items())
@@ -72,26 +72,26 @@ def test_a_stored_checkpoint_resumes_to_the_same_bits(keys):
 
 def test_a_trapped_run_is_noticed_and_restarted():
     # On a chain this strongly coupled, angles near zero lead into a local minimum.
-    own, keys = cluster((4,), J=0.8, hl=0.5), {"layers": 6, "cost": "variance", "start": "zero"}
-    stuck, freed = (train(own, restarts=restarts, seed=1, **keys) for restarts in (0, 3))
+    box, keys = cluster((4,), J=0.8, hl=0.5), {"layers": 6, "cost": "variance", "start": "zero"}
+    stuck, freed = (train(box, restarts=restarts, seed=1, **keys) for restarts in (0, 3))
     assert stuck.facts["trapped"]
     assert not freed.facts["trapped"]
     assert any("restart" in stage["name"] for stage in freed.facts["stages"])
-    assert distance(own, freed) < distance(own, stuck) / 3
+    assert distance(box, freed) < distance(box, stuck) / 3
 
 
 def test_the_seed_alone_decides_the_angles():
-    own = cluster((3, 2), J=0.3)
-    a, b, c = (train(own, seed=seed, max_iterations=20).arrays["angles"] for seed in (1, 1, 2))
+    box = cluster((3, 2), J=0.3)
+    a, b, c = (train(box, seed=seed, max_iterations=20).arrays["angles"] for seed in (1, 1, 2))
     assert np.array_equal(a, b)
     assert not np.array_equal(a, c)
 
 
 def test_a_slower_ramp_comes_closer_without_an_optimiser():
-    own = cluster((3, 2), J=0.2)
-    short, long = (train(own, method="adiabatic", layers=layers) for layers in (6, 100))
+    box = cluster((3, 2), J=0.2)
+    short, long = (train(box, method="adiabatic", layers=layers) for layers in (6, 100))
     assert long.facts["evaluations"] == 0
-    assert distance(own, long) < min(1e-2, distance(own, short) / 3)
+    assert distance(box, long) < min(1e-2, distance(box, short) / 3)
 
 
 @pytest.mark.parametrize(

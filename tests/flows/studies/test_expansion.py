@@ -162,8 +162,8 @@ def check_coverage(errors, estimates):
 def test_the_truncation_error_covers_the_true_one_on_chains(max_sites):
     result = expand("chain", max_sites, J=[0.3, 0.5, 0.7, 0.9]).sel(error="truncation")
     errors = np.abs(result["omega"] - result["omega_exact"])
-    for own, estimates in zip(errors.values, result["omega_error"].values, strict=True):
-        check_coverage(own, estimates)
+    for true_errors, estimates in zip(errors.values, result["omega_error"].values, strict=True):
+        check_coverage(true_errors, estimates)
 
 
 def test_the_truncation_error_covers_the_true_one_on_the_square_lattice_and_with_hl():

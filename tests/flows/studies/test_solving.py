@@ -22,8 +22,8 @@ CHAIN_WITH_HL = {"lattice": "chain", "J": 0.5, "hl": 0.5}
 def beside_exact(model, max_sites, **solver):
     """The result by circuits, with the largest true errors of each point."""
     found, exact = (
-        solve(model=model, expansion={"max_sites": max_sites}, solver=own)
-        for own in (solver, {"method": "ed"})
+        solve(model=model, expansion={"max_sites": max_sites}, solver=settings)
+        for settings in (solver, {"method": "ed"})
     )
     return found.assign(
         miss=abs(found["omega"] - exact["omega"].values).max(["k", "band"]),

@@ -7,11 +7,11 @@ from quantum.settings import DeviceSettings
 
 # As on a real cluster: a few circuits matter much, and many hardly at all.
 ERRORS = [np.geomspace(5, 0.01, 120), np.geomspace(3, 0.01, 60)]
-NOTHING = [np.zeros(len(own) + 2, int) for own in ERRORS]
+NOTHING = [np.zeros(len(of_subject) + 2, int) for of_subject in ERRORS]
 
 
 def total(shots):
-    return sum(own.sum() for own in shots)
+    return sum(of_subject.sum() for of_subject in shots)
 
 
 @pytest.mark.parametrize("backend", ["aer", "fake_kingston"])

@@ -18,10 +18,10 @@ from quantum.training.vqe import Vqe
 from tests.support import cluster
 
 
-def untrained(own, *, two_unitaries=False, spread=0.15, **solver):
-    circuit = Vqe(own, SolverSettings(**solver)).circuit
+def untrained(box, *, two_unitaries=False, spread=0.15, **solver):
+    circuit = Vqe(box, SolverSettings(**solver)).circuit
     angles, ground = np.random.default_rng(1).normal(0, spread, (2, circuit.size))
-    return Trained(own, circuit, angles, ground if two_unitaries else angles)
+    return Trained(box, circuit, angles, ground if two_unitaries else angles)
 
 
 def exact_matrices(experiment):
@@ -32,11 +32,11 @@ def exact_matrices(experiment):
 @pytest.mark.parametrize("hl", [0.0, 0.1])
 @pytest.mark.parametrize("cells", [[3], [2, 2]])
 def test_exact_probabilities_give_the_effective_hamiltonian(cells, hl, two_unitaries):
-    own = cluster(cells, name="tfim", J=0.3, hl=hl)
-    trained = untrained(own, two_unitaries=two_unitaries)
-    subject = ClusterSubject(trained, own.bare_states(), two_unitaries=two_unitaries)
+    box = cluster(cells, name="tfim", J=0.3, hl=hl)
+    trained = untrained(box, two_unitaries=two_unitaries)
+    subject = ClusterSubject(trained, box.bare_states(), two_unitaries=two_unitaries)
     measured = subject.solution(exact_matrices(subject.experiment(zne=hl > 0)))
-    simulated, _ = StateTarget(trained.circuit, own.hamiltonian, own.bare_states()).solution(
+    simulated, _ = StateTarget(trained.circuit, box.hamiltonian, box.bare_states()).solution(
         trained.ground, trained.angles
     )
     found, wanted = block_diagonalise(measured.subspace), block_diagonalise(simulated.subspace)
