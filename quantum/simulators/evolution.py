@@ -20,7 +20,7 @@ from quantum.simulators.generators import MINUS, ODD, Generator, basis_mask
 from quantum.simulators.groups import COTANGENT, SLOPES, STATE, apply_group, undo_group
 from quantum.simulators.ising import QUBITS, apply_ising, ising_slopes, undo_ising
 from quantum.simulators.operator import Operator
-from quantum.simulators.passes import (
+from quantum.simulators.planner import (
     BUFFERS,
     GROUP,
     ISING,

@@ -8,7 +8,7 @@ from nlce.models.pauli import Hamiltonian, Pauli, rotated
 from nlce.reduction.effective import block_diagonalise
 from quantum.ansatz.hva import hva
 from quantum.circuit import Circuit, Gate
-from quantum.simulators import passes
+from quantum.simulators import planner
 from quantum.simulators.frame import Frame
 from quantum.simulators.groups import VARIANTS
 from quantum.simulators.operator import Operator
@@ -92,7 +92,7 @@ def test_keeping_the_layers_gives_the_gradient_of_undoing_them(sites, hl, wrappe
 def test_layers_are_kept_only_where_they_take_little_memory(cells, kept):
     circuit = hva(cluster(cells, J=0.3), 8)
     frame = frame_for(circuit, parity=True)
-    there, _ = passes.keeping(passes.plan(circuit, frame), frame)
+    there, _ = planner.keeping(planner.plan(circuit, frame), frame)
     assert (there[-1].passes[-1].target > 0) == kept
 
 
@@ -174,8 +174,10 @@ def test_each_loop_for_a_group(variant):
     words = [Pauli(letter, (3 + member,)) for member in range(variant.size - 1)]
     words.append(Pauli("X" * len(lanes) + letter, (*lanes, 5)))
     circuit = Circuit(6, tuple(Gate(word, angle, 0) for angle, word in enumerate(words)), ())
-    (sweep,) = passes.plan(circuit, Frame(6))
-    assert [(step.kind, VARIANTS[step.variant]) for step in sweep.passes] == [(passes.GROUP, variant)]
+    (sweep,) = planner.plan(circuit, Frame(6))
+    assert [(step.kind, VARIANTS[step.variant]) for step in sweep.passes] == [
+        (planner.GROUP, variant)
+    ]
     check_against_plain_rotations(circuit, np.random.default_rng(0), frame=Frame(6))
 
 
@@ -226,7 +228,7 @@ def test_the_operator_on_random_words_in_every_frame(count, sites, parity):
 )
 def test_a_layer_on_sixteen_sites_takes_few_passes(keys, passes):
     circuit = hva(cluster((4, 4), **keys), 1)
-    sweeps = passes.plan(circuit, frame_for(circuit, parity=True))
+    sweeps = planner.plan(circuit, frame_for(circuit, parity=True))
     assert sum(len(sweep.passes) for sweep in sweeps) <= passes
 
 
