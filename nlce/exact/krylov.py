@@ -7,12 +7,11 @@ degenerate it is. A Chebyshev filter keeps the basis, and so the orthogonalisati
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import scipy.sparse.linalg
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.errors import SolverError
 from nlce.exact.chebyshev import Chebyshev
-from nlce.exact.sectors import Orbits, Sector
+from nlce.exact.sectors import Sector
 from nlce.linear_algebra import inner, orthonormal
 from nlce.models.pauli import Hamiltonian
 
@@ -21,7 +20,7 @@ Choice = Callable[[Reals, int], Integers]
 # Energies, and eigenvectors in rows.
 Levels = tuple[Reals, Array]
 
-_DENSE_SIZE = 300
+DENSE_SIZE = 300
 _DEGREES = (26, 60, 150)
 _RESIDUAL = 1e-11
 # Well below the residual, because levels this close are mixed at will.
@@ -44,7 +43,7 @@ def eigenstates(
 ) -> list[Levels]:
     """The chosen levels of real sectors of one parity, each given with orthonormal rows."""
     sectors, bound = [sector for sector, _ in spans], hamiltonian.norm_bound
-    if max(sector.size for sector in sectors) <= _DENSE_SIZE:
+    if max(sector.size for sector in sectors) <= DENSE_SIZE:
         return [
             _chosen(sector.matrix(hamiltonian).toarray(), span, choose, bound)
             for sector, span in spans
@@ -94,7 +93,7 @@ class _Space:
         self._matrix[:used, start:used] = inner(self._basis[:used], image)
         self._matrix[start:used, :start] = self._matrix[:start, start:used].conj().T
         # Diagonalizing a large basis costs far more than growing it, so that is done seldom.
-        if _DENSE_SIZE < used < 1.3 * self._solved:
+        if DENSE_SIZE < used < 1.3 * self._solved:
             return np.inf
         self._solve()
         return float(np.abs(self.energies - before).max())
@@ -165,25 +164,3 @@ def _iterate(
         if not blocks:
             return [found[n] for n in spaces] if len(found) == len(spaces) else None
         images = apply(blocks)
-
-
-def lowest_energy(hamiltonian: Hamiltonian) -> float:
-    """The ground energy over all symmetry sectors."""
-    return float(lowest_states(hamiltonian, 1)[0][0])
-
-
-def lowest_states(hamiltonian: Hamiltonian, count: int) -> Levels:
-    """The lowest levels over all symmetry sectors. A degenerate one may be listed only once."""
-    everything = Orbits(hamiltonian.sites, []).sector((), None)
-    size, dtype = everything.size, float if hamiltonian.is_real else complex
-    if size <= _DENSE_SIZE:
-        energies, vectors = np.linalg.eigh(everything.matrix(hamiltonian).toarray())
-        return energies[:count], vectors.T[:count]
-    apply = Chebyshev(hamiltonian, None, [everything], dtype)
-    operator = scipy.sparse.linalg.LinearOperator(
-        (size, size), lambda vector: apply({0: vector.reshape(1, -1)})[0][0], dtype=dtype
-    )
-    start = np.random.default_rng(0).normal(size=size)
-    energies, vectors = scipy.sparse.linalg.eigsh(operator, count, which="SA", v0=start, tol=1e-9)
-    order = np.argsort(energies)
-    return energies[order], vectors.T[order]

@@ -14,7 +14,7 @@ import numpy as np
 
 from nlce.clusters.cluster import Cluster, supercell
 from nlce.exact.classical import lowest_product_energy, relaxed_reference
-from nlce.exact.krylov import lowest_states
+from nlce.exact.lowest import lowest_states
 from nlce.linear_algebra import orthonormal
 from nlce.models.model import Model
 from nlce.subspace import dressed_guesses

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nlce.clusters.cluster import Cluster
-from nlce.exact.krylov import lowest_energy
+from nlce.exact.lowest import lowest_energy
 from nlce.record import Record
 from tasks.problems.problem import Context, Problem, cluster_identity
 
