@@ -1,1 +1,1 @@
-"""Exact diagonalization of one cluster."""
+"""Exact solutions: the diagonalisation of one cluster, free fermions and product states."""

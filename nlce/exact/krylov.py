@@ -2,6 +2,10 @@
 
 Starting from the span itself reaches every level that matters, however high it lies and however
 degenerate it is. A Chebyshev filter keeps the basis, and so the orthogonalisation, small.
+
+The steps are: apply a polynomial of H to the newest block of vectors, add the result to the basis,
+diagonalise H within the basis (the Rayleigh-Ritz method), and choose among its levels. Throughout,
+`bound` is the Hamiltonian's `norm_bound`, and tolerances are in units of it.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,18 +24,23 @@ Choice = Callable[[Reals, int], Integers]
 # Energies, and eigenvectors in rows.
 Levels = tuple[Reals, Array]
 
+# A matrix of up to this many rows is diagonalised whole.
 DENSE_SIZE = 300
+# The filter's degrees. If the basis fills up before convergence, the next one is tried.
 _DEGREES = (26, 60, 150)
+# A level has converged once |H·ψ - E·ψ| is below this.
 _RESIDUAL = 1e-11
 # Well below the residual, because levels this close are mixed at will.
 _DEGENERATE = 1e-12
 
 
 def lowest(weights: Reals, count: int) -> Integers:
+    """Choose the `count` lowest levels whose weight in the span is more than rounding."""
     return np.flatnonzero(weights > 1e-10)[:count]
 
 
 def heaviest(weights: Reals, count: int) -> Integers:
+    """Choose the `count` levels with the most weight in the span, in the order of their energies."""
     return np.sort(np.argsort(-weights, kind="stable")[:count])
 
 
@@ -41,7 +50,12 @@ def eigenstates(
     spans: Sequence[tuple[Sector, Array]],
     choose: Choice,
 ) -> list[Levels]:
-    """The chosen levels of real sectors of one parity, each given with orthonormal rows."""
+    """Find in each sector the levels that `choose` picks by their weight in a span.
+
+    `spans` pairs each sector with orthonormal vectors, as [vector, sector's basis]. Each sector
+    gives as many levels as it has vectors. The sectors must be real and share the `parity`. Raises
+    SolverError if even the sharpest filter does not converge.
+    """
     sectors, bound = [sector for sector, _ in spans], hamiltonian.norm_bound
     if max(sector.size for sector in sectors) <= DENSE_SIZE:
         return [
@@ -49,7 +63,8 @@ def eigenstates(
             for sector, span in spans
         ]
     dtype = float if hamiltonian.is_real and np.isrealobj(spans[0][1]) else complex
-    apply, size = Chebyshev(hamiltonian, parity, sectors, dtype), sum(own.size for own in sectors)
+    apply = Chebyshev(hamiltonian, parity, sectors, dtype)
+    size = sum(sector.size for sector in sectors)
     blocks = {number: span.astype(dtype, copy=False) for number, (_, span) in enumerate(spans)}
     for degree in _DEGREES:
         if found := _iterate(apply, blocks, choose, bound, degree, size):
@@ -61,6 +76,12 @@ def eigenstates(
 
 
 def _chosen(matrix: Array, span: Array, choose: Choice, bound: float) -> Levels:
+    """Diagonalise a dense matrix, and keep the levels that `choose` picks.
+
+    The weight of a level ψ is Σa |⟨span[a]|ψ⟩|². Within a degenerate level it would depend on an
+    arbitrary basis, so that basis is first turned to gather the weight in as few states as
+    possible. Turning mixes energies, which are therefore taken afresh as ⟨ψ|H|ψ⟩.
+    """
     energies, vectors = np.linalg.eigh(matrix)
     vectors = vectors.astype(np.result_type(vectors, span), copy=False)
     amplitudes = span.conj() @ vectors
@@ -75,7 +96,12 @@ def _chosen(matrix: Array, span: Array, choose: Choice, bound: float) -> Levels:
 
 
 class _Space:
-    """One sector's basis, which starts with the span, and H within it."""
+    """The growing Krylov basis of one sector, and the matrix of H within it.
+
+    The basis is orthonormal, and its first rows are the span. `energies` are those of the levels
+    that were last chosen. `size` is the dimension of all sectors together, which limits the memory
+    that this one may take.
+    """
 
     def __init__(self, span: Array, size: int, choose: Choice, bound: float) -> None:
         self._choose, self._bound = choose, bound
@@ -87,7 +113,10 @@ class _Space:
         self.energies, self._vectors = np.full(len(span), np.inf), np.eye(0)
 
     def add(self, block: Array, image: Array) -> float:
-        """Add a block and its image under H. Gives the largest change of the chosen energies."""
+        """Add an orthonormal block and its image under H; give the largest change in `energies`.
+
+        The change is infinite if the levels were not found anew.
+        """
         start, used = self._used, self._used + len(block)
         self._basis[start:used], self._used, before = block, used, self.energies
         self._matrix[:used, start:used] = inner(self._basis[:used], image)
@@ -99,18 +128,20 @@ class _Space:
         return float(np.abs(self.energies - before).max())
 
     def _solve(self) -> None:
+        """Choose the levels in the present basis, unless that is done already."""
         if (used := self._used) > self._solved:
             matrix, span = self._matrix[:used, :used], np.eye(self._count, used)
             self.energies, self._vectors = _chosen(matrix, span, self._choose, self._bound)
             self._solved = used
 
     def states(self) -> Array:
+        """The chosen levels' vectors, as [level, sector's basis]."""
         self._solve()
         result: Array = self._vectors @ self._basis[: self._used]
         return result
 
     def beyond(self, block: Array) -> Array:
-        """What a block adds to the basis, as far as there is room."""
+        """Orthonormal rows for what a block adds to the basis, as many as there is room for."""
         basis = [self._basis[: self._used]]
         added = orthonormal(block, basis, 0.0)
         if 0 < len(added) < len(block):
@@ -125,7 +156,12 @@ class _Space:
 
 
 def _cut(span: Array, image: Array, bound: float) -> float:
-    """An energy safely above the levels that are looked for."""
+    """An energy safely above the levels that are looked for, from a span and its `image` under H.
+
+    It is the highest level within the span, plus twice the largest standard deviation of H out of
+    the span, plus a margin. It lies at most halfway from that level to the top of the spectrum, so
+    that the filter has something left to damp.
+    """
     mean = inner(span, image)
     spread = np.linalg.norm(image - mean.T @ span, axis=1).max()
     top = np.linalg.eigvalsh(mean)[-1]
@@ -135,32 +171,45 @@ def _cut(span: Array, image: Array, bound: float) -> float:
 def _iterate(
     apply: Chebyshev, blocks: dict[int, Array], choose: Choice, bound: float, degree: int, size: int
 ) -> list[Levels] | None:
-    spaces = {n: _Space(span, size, choose, bound) for n, span in blocks.items()}
+    """Grow every sector's Krylov space until its levels converge, with a filter of one degree.
+
+    `blocks` holds each sector's span, by the sector's number. The result is None if some space
+    fills up or stops growing first.
+    """
+    spaces = {number: _Space(span, size, choose, bound) for number, span in blocks.items()}
     images = apply(blocks)
-    cut = max(_cut(blocks[n], images[n], bound) for n in blocks)
+    cut = max(_cut(blocks[number], images[number], bound) for number in blocks)
+    # The filter damps all energies from the cut to just above the top of the spectrum.
+    centre, radius = (1.01 * bound + cut) / 2, (1.01 * bound - cut) / 2
     found: dict[int, Levels] = {}
 
     def converged(numbers: list[int]) -> dict[int, Levels]:
-        states = {n: spaces[n].states() for n in numbers}
+        """The levels of those of these sectors in which every residual H·ψ - E·ψ is small."""
+        states = {number: spaces[number].states() for number in numbers}
         images, levels = apply(states) if states else {}, {}
-        for n, own in states.items():
-            images[n] -= spaces[n].energies[:, None] * own
-            if max(map(np.linalg.norm, images[n])) < _RESIDUAL * bound:
-                levels[n] = spaces[n].energies, own
+        for number, vectors in states.items():
+            images[number] -= spaces[number].energies[:, None] * vectors
+            if max(map(np.linalg.norm, images[number])) < _RESIDUAL * bound:
+                levels[number] = spaces[number].energies, vectors
         return levels
 
     while True:
-        changes = {n: spaces[n].add(blocks[n], images.pop(n)) for n in blocks}
+        changes = {
+            number: spaces[number].add(blocks[number], images.pop(number)) for number in blocks
+        }
         # An energy's error is the square of the residual, and falls steeply from step to step.
-        found |= converged([n for n in blocks if changes[n] < 1e-10 * bound or spaces[n].is_full])
-        blocks = {n: block for n, block in blocks.items() if n not in found}
-        if any(spaces[n].is_full for n in blocks):
+        settled = [
+            number for number in blocks if changes[number] < 1e-10 * bound or spaces[number].is_full
+        ]
+        found |= converged(settled)
+        blocks = {number: block for number, block in blocks.items() if number not in found}
+        if any(spaces[number].is_full for number in blocks):
             return None
         if blocks:
-            blocks = apply(blocks, degree, (1.01 * bound + cut) / 2, (1.01 * bound - cut) / 2)
-            blocks = {n: spaces[n].beyond(block) for n, block in blocks.items()}
-            found |= converged([n for n, block in blocks.items() if not len(block)])
-            blocks = {n: block for n, block in blocks.items() if len(block)}
+            blocks = apply(blocks, degree, centre, radius)
+            blocks = {number: spaces[number].beyond(block) for number, block in blocks.items()}
+            found |= converged([number for number, block in blocks.items() if not len(block)])
+            blocks = {number: block for number, block in blocks.items() if len(block)}
         if not blocks:
-            return [found[n] for n in spaces] if len(found) == len(spaces) else None
+            return [found[number] for number in spaces] if len(found) == len(spaces) else None
         images = apply(blocks)

@@ -79,3 +79,9 @@ def lowest_states(
     )
     order = np.argsort(energies)
     return energies[order] + shift, vectors.T[order] if with_vectors else no_vectors
+
+
+def lanczos_memory(hamiltonian: Hamiltonian, free_sites: int) -> int:
+    """An estimate of the most bytes that `lowest_states` holds, on 2^free_sites basis states."""
+    bytes_per_state = 300 if hamiltonian.is_real else 550
+    return bytes_per_state << free_sites

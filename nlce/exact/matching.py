@@ -22,6 +22,7 @@ class Matching(NamedTuple):
 def match_levels(found: Spectrum, reach: Reals, exact: Spectrum) -> Matching:
     """Pair each found level with an exact one of the same quantum numbers within its `reach`.
 
+    Here `reach` holds, for each found level, how far in energy its partner may lie.
     The sharpest levels choose first, so that a vague one cannot take their partners.
     """
     found_labels, exact_labels = _labels(found), _labels(exact)
@@ -35,4 +36,5 @@ def match_levels(found: Spectrum, reach: Reals, exact: Spectrum) -> Matching:
 
 
 def _labels(spectrum: Spectrum) -> Reals:
+    """The quantum numbers of each level in a row: momentum, parity and spin."""
     return np.column_stack([spectrum.k_over_pi, spectrum.parity, np.nan_to_num(spectrum.spin)])

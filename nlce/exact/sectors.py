@@ -1,4 +1,9 @@
-"""Symmetry sectors: parity, and an abelian group of site permutations."""
+"""Symmetry sectors, in which H is a smaller matrix than on all 2^N basis states.
+
+A sector fixes the eigenvalues of some commuting permutations of the sites, such as reflections or
+translations, and perhaps the parity or the number of flips. The basis states that the permutations
+turn into each other form an *orbit*, and each orbit gives a sector at most one basis vector.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -14,26 +19,35 @@ from nlce.models.pauli import Hamiltonian, permuted_states
 
 
 def commuting_reflections(symmetries: Sequence[Permutation]) -> list[Permutation]:
-    """Independent, commuting symmetries of order two. Their characters are real."""
+    """A large set of independent, commuting symmetries that are their own inverses.
+
+    Each has the eigenvalues ±1, so it halves the sectors and keeps them real. `symmetries` starts
+    with the identity. The search is greedy, and is begun at each candidate in turn.
+    """
     identity = symmetries[0]
     best: list[Permutation] = []
-    involutions = [p for p in symmetries[1:] if _compose(p, p) == identity]
+    involutions = [
+        candidate for candidate in symmetries[1:] if _compose(candidate, candidate) == identity
+    ]
     for first in range(len(involutions)):
         chosen: list[Permutation] = []
         group = {identity}
-        for p in involutions[first:]:
-            if p not in group and all(_compose(p, q) == _compose(q, p) for q in chosen):
-                chosen.append(p)
-                group |= {_compose(p, q) for q in group}
+        for candidate in involutions[first:]:
+            if candidate not in group and all(
+                _compose(candidate, member) == _compose(member, candidate) for member in chosen
+            ):
+                chosen.append(candidate)
+                group |= {_compose(candidate, member) for member in group}
         best = max(best, chosen, key=len)
     return best
 
 
-def _compose(p: Permutation, q: Permutation) -> Permutation:
-    return tuple(p[i] for i in q)
+def _compose(after: Permutation, before: Permutation) -> Permutation:
+    return tuple(after[site] for site in before)
 
 
 def _powers(generator: Permutation) -> list[Permutation]:
+    """The identity, g, g², … up to the last power before the identity returns."""
     powers = [tuple(range(len(generator)))]
     while (following := _compose(generator, powers[-1])) != powers[0]:
         powers.append(following)
@@ -42,9 +56,10 @@ def _powers(generator: Permutation) -> list[Permutation]:
 
 @dataclass(frozen=True)
 class Sector:
-    """Basis vector c of the sector is Σ amplitude[x]·|x⟩ over the x with column[x] = c.
+    """The basis of one symmetry sector, written in the 2^N basis states x.
 
-    States outside the sector have amplitude zero.
+    Basis vector c is Σ amplitude[x]·|x⟩ over the x with column[x] = c, and representatives[c] is
+    the smallest such x in the sector. States outside the sector have amplitude zero.
     """
 
     representatives: Integers
@@ -72,7 +87,12 @@ class Sector:
         return scipy.sparse.csr_array(entries, shape=(self.size, len(self.amplitude)))
 
     def matrix(self, hamiltonian: Hamiltonian) -> scipy.sparse.csr_array:
-        """The Hamiltonian's block, with the same number of entries in every row."""
+        """The block of H in this sector, as a sparse matrix.
+
+        H commutes with the symmetries, so a row follows from its representative x alone. A term P
+        that flips x into y adds ⟨x|P|y⟩·amplitude[y]/amplitude[x] at column[y]. Every row has one
+        entry for each distinct mask of flips, which lets the matrix be laid out without sorting.
+        """
         rows = self.representatives
         masks = sorted({word.flips for word, _ in hamiltonian.terms} | {0})
         dtype = self.amplitude.dtype if hamiltonian.is_real else complex
@@ -80,9 +100,9 @@ class Sector:
         for word, coefficient in hamiltonian.terms:
             values[masks.index(word.flips)] += coefficient * word.elements(rows)
         columns = np.empty(values.shape, np.int32)
-        own = self.amplitude[rows]
+        row_amplitudes = self.amplitude[rows]
         for slot, mask in enumerate(masks):
-            values[slot] *= self.amplitude[rows ^ mask] / own
+            values[slot] *= self.amplitude[rows ^ mask] / row_amplitudes
             columns[slot] = self.column[rows ^ mask]
         starts = np.arange(self.size + 1) * len(masks)
         starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
@@ -91,15 +111,20 @@ class Sector:
 
 
 class Orbits:
-    """The basis states' orbits under commuting, independent generators."""
+    """The orbits of the 2^N basis states under commuting, independent permutations of the sites.
+
+    They are found once, and serve all sectors of the group that these `generators` make.
+    """
 
     def __init__(self, sites: int, generators: Sequence[Permutation]) -> None:
         cycles = [_powers(generator) for generator in generators]
         self._orders = np.array([len(cycle) for cycle in cycles], dtype=int)
         self._exponents = np.array(list(self.labels()), dtype=int)
         self._states = np.arange(1 << sites, dtype=np.int32)
+        # For each state: the smallest state of its orbit, and the group element that leads there.
         self._smallest = self._states.copy()
         self._element = np.zeros(1 << sites, np.int16)
+        # For each element but the identity: the states that it leaves as they are.
         self._fixed: list[Integers] = []
         for number, factors in enumerate(itertools.product(*cycles)):
             permutation = tuple(range(sites))
@@ -112,15 +137,24 @@ class Orbits:
                 self._fixed.append(np.flatnonzero(images == self._states))
 
     def labels(self) -> Iterator[tuple[int, ...]]:
-        """Each sector's m: generator g has the eigenvalue exp(2πi·m[g]/order of g)."""
+        """The label m of every sector, starting with that of the fully symmetric one.
+
+        In a sector, generator g has the eigenvalue exp(2πi·m[g]/order of g).
+        """
         return itertools.product(*map(range, self._orders))
 
     @cached_property
     def _lengths(self) -> Integers:
+        """For each state, the number of states in its orbit."""
         return np.bincount(self._smallest)[self._smallest].astype(np.int16)
 
     def sector(self, label: Sequence[int], parity: int | None, flips: int | None = None) -> Sector:
-        """The sector with this label and, unless None, this parity and this number of flips."""
+        """The sector with this label and, unless None, this parity and this number of flips.
+
+        A state's amplitude is the character of the group element that takes it to its
+        representative, over the root of the orbit's length. An orbit cancels, and is left out, if
+        an element with a character other than 1 leaves its states as they are.
+        """
         characters = np.exp(2j * np.pi * self._exponents @ (np.array(label) / self._orders))
         if np.abs(characters.imag).max() < 1e-12:
             characters = np.rint(characters.real)

@@ -1,5 +1,6 @@
 """The exact solver: a cluster's ground state and its one-particle states."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
@@ -30,7 +31,7 @@ def solve_exactly(cluster: Cluster, bare: BareStates) -> Solution:
 def diagonalise(
     hamiltonian: Hamiltonian, symmetries: Sequence[Permutation], bare: BareStates
 ) -> Solution:
-    """The solution that the states of `exact_states` make."""
+    """Solve a cluster with state vectors, by `exact_states`, and find its band's purity."""
     energies, states = exact_states(hamiltonian, symmetries, bare)
     subspace = subspace_of(bare, states, np.diag(energies))
     return Solution(subspace, subspace, purity=purity(bare, states, subspace))
@@ -52,7 +53,8 @@ def exact_states(
     symmetric = orbits.sector(next(orbits.labels()), even)
     spans = [(symmetric, symmetric.project(bare.vector(0))[None])]
     found = eigenstates(hamiltonian, even, spans, lowest)
-    ground = symmetric.expand(found[0][1][0])
+    _, ground_rows = found[0]
+    ground = symmetric.expand(ground_rows[0])
     if bare.particles:
         sectors = [orbits.sector(label, odd) for label in orbits.labels()]
         spans += _guessed_spans(bare, ground, sectors, reflections)
@@ -97,6 +99,7 @@ def exact_memory(cluster: Cluster, bare: BareStates) -> int:
     length = 2**sites // (2 if hamiltonian.keeps_parity else 1)
     sectors = 2 ** len(commuting_reflections(cluster.symmetries))
     # The Krylov spaces of all sectors together hold about 11 blocks of this many full vectors.
-    block = -(-bare.particles // sectors) or 1 / sectors
+    block = math.ceil(bare.particles / sectors) or 1 / sectors
     krylov, results = 11 * block * length, 2.5 * len(bare) * 2**sites
-    return int(2**sites * (40 + 20 * sectors) + amplitude_bytes * max(krylov, results))
+    index_tables = 2**sites * (40 + 20 * sectors)  # of the orbits, and of each sector
+    return int(index_tables + amplitude_bytes * max(krylov, results))

@@ -16,11 +16,17 @@ from nlce.geometry.isometry import Permutation
 from nlce.linear_algebra import inner, orthonormal
 from nlce.models.pauli import Pauli, bit_signs
 
+# Levels are degenerate if they differ by less than this part of the spectrum's scale.
 _DEGENERATE = 1e-8
 
 
 def lowest_levels(matrix: scipy.sparse.csr_array, count: int) -> tuple[Reals, Array]:
-    """The lowest `count` levels and their degenerate partners; eigenvectors are rows."""
+    """The lowest `count` levels and their degenerate partners; eigenvectors are rows.
+
+    A small matrix is diagonalised whole. For a large one the Lanczos method is repeated, with the
+    states found so far shifted above the spectrum (deflation), until it finds nothing more that is
+    low enough.
+    """
     size = matrix.shape[0]
     if size <= max(400, 4 * count):
         energies, vectors = np.linalg.eigh(matrix.toarray())
@@ -35,14 +41,14 @@ def lowest_levels(matrix: scipy.sparse.csr_array, count: int) -> tuple[Reals, Ar
     operator = scipy.sparse.linalg.LinearOperator(matrix.shape, deflated, dtype=matrix.dtype)
     while True:  # Lanczos may miss degenerate partners, so look again among the remaining states
         wanted = 3 if len(found) else count + 2
-        new, columns = scipy.sparse.linalg.eigsh(
+        new_energies, columns = scipy.sparse.linalg.eigsh(
             operator, wanted, which="SA", v0=rng.normal(size=size)
         )
         found = np.vstack(
             [found, orthonormal(columns.T.copy(), [found] if len(found) else [], 1e-6)]
         )
         energies, vectors = np.linalg.eigh(inner(found, (matrix @ found.T).T))
-        if new.min() > top + _DEGENERATE * shift:
+        if new_energies.min() > top + _DEGENERATE * shift:
             return lowest_of(energies, vectors.T @ found, count)
         top = energies[min(count, len(energies)) - 1]
 
@@ -57,10 +63,12 @@ def lowest_of(energies: Reals, vectors: Array, count: int) -> tuple[Reals, Array
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Ascending levels. Parity is 0 and spin NaN where they are not conserved.
+    """The ascending levels of a periodic cluster, with one entry in each array for each level.
 
-    `weight` is the pole strength |⟨level|O(k)|ground state⟩|² of the structure factor, and
-    `source` the index of the state that was given for the level.
+    `k_over_pi` is [level, translation]. `parity` is ±1, and `spin` is the total spin S; they are 0
+    and NaN where H does not conserve them. `weight` is the pole strength |⟨level|O(k)|ground
+    state⟩|² of the structure factor. `source` is the index of the level's state among those given
+    to `Torus.labelled`.
     """
 
     energies: Reals
@@ -72,7 +80,7 @@ class Spectrum:
 
 
 class Torus:
-    """A periodic cluster's sectors.
+    """Solves a ring or torus by momentum and parity, and labels states with their quantum numbers.
 
     An isotropic model with an even number of sites is treated at Sz = 0, where each multiplet has
     one member.
@@ -88,14 +96,16 @@ class Torus:
 
     @cached_property
     def translations(self) -> list[Permutation]:
+        """The shifts by one cell, as permutations of the sites: one for each axis that wraps."""
         cells, indices = addresses(self.cluster.places)
-        return [
-            tuple(
-                int(self.cluster.site_at(tuple(c), i)) for c, i in zip(moved, indices, strict=True)
+        steps = np.eye(len(self.cluster.extent), dtype=int)
+        shifts = []
+        for axis in self._axes:
+            moved = zip(cells + steps[axis], indices, strict=True)
+            shifts.append(
+                tuple(int(self.cluster.site_at(tuple(cell), site)) for cell, site in moved)
             )
-            for axis in self._axes
-            for moved in [cells + np.eye(len(self.cluster.extent), dtype=int)[axis]]
-        ]
+        return shifts
 
     @cached_property
     def _orbits(self) -> Orbits:
@@ -103,7 +113,10 @@ class Torus:
 
     @cached_property
     def momenta(self) -> Reals:
-        """k·a/π of each sector, in (-1, 1]."""
+        """The momentum k·a/π of each sector, as [sector, translation].
+
+        On L cells, the label m has k·a = -2π·m/L, which is folded into (-π, π].
+        """
         labels = np.array(list(self._orbits.labels()))
         lengths = np.array(self.cluster.extent)[self._axes]
         result = np.zeros((len(labels), len(self.cluster.extent)))
@@ -111,6 +124,7 @@ class Torus:
         return result
 
     def sectors(self, parity: int | None, *, by_momentum: bool = True) -> Iterable[Sector]:
+        """The sectors of one parity: one for each of `momenta`, or a single one for them all."""
         orbits = self._orbits if by_momentum else Orbits(self.cluster.sites, [])
         flips = self.cluster.sites // 2 if self.isotropic else None
         return (orbits.sector(label, parity, flips) for label in orbits.labels())
@@ -118,14 +132,20 @@ class Torus:
     def exact(self, count: int) -> Spectrum:
         """The lowest `count` levels of every sector."""
         energies, states = [], []
-        for sector in (s for parity in self.parities for s in self.sectors(parity) if s.size):
+        for sector in (
+            part for parity in self.parities for part in self.sectors(parity) if part.size
+        ):
             levels, vectors = lowest_levels(sector.matrix(self._hamiltonian), count)
             energies.append(levels)
             states += [sector.expand(vector) for vector in vectors]
         return self.labelled(np.concatenate(energies), states)
 
     def labelled(self, energies: Reals, vectors: list[Array]) -> Spectrum:
-        """Measure the quantum numbers of approximate eigenstates, and repeat spin multiplets."""
+        """Measure the quantum numbers of approximate eigenstates, and repeat spin multiplets.
+
+        Each of the `vectors` has 2^N amplitudes, and the lowest counts as the ground state. An
+        isotropic model is solved at Sz = 0 only, so a level of spin S is listed 2S + 1 times.
+        """
         order = np.argsort(energies, kind="stable")
         energies, states = energies[order], np.array([vectors[n] for n in order], dtype=complex)
         spin = np.full(len(order), np.nan)
@@ -134,9 +154,12 @@ class Torus:
             for partners in np.split(np.arange(len(energies)), edges):
                 spin[partners], states[partners] = definite_spins(states[partners])
         signs = bit_signs(np.arange(states.shape[1]), states.shape[1] - 1)
-        parity = np.array([np.sign(np.vdot(s, signs * s).real) for s in states], dtype=int)
+        parity = np.array(
+            [np.sign(np.vdot(state, signs * state).real) for state in states], dtype=int
+        )
         parity *= self._hamiltonian.keeps_parity
-        sector = self._sector_numbers(states, parity + 10 * np.nan_to_num(spin))
+        kinds = parity + 10 * np.nan_to_num(spin)  # one number for each pair of parity and spin
+        sector = self._sector_numbers(states, kinds)
         weight = self._pole_strengths(states)
         copies = (2 * spin + 1).astype(int) if self.isotropic else np.ones(len(order), int)
         level = np.repeat(np.arange(len(order)), copies)
@@ -152,24 +175,36 @@ class Torus:
         )
 
     def _sector_numbers(self, states: Array, kinds: Array) -> Integers:
-        """Each state's momentum. A pair of standing waves gets k and -k, one each."""
+        """Give each state a momentum, as an index into `momenta`.
+
+        Degenerate states may be standing waves, with half their weight at k and half at -k. Such a
+        pair must get each momentum once. So the weights of states of one kind are added up as they
+        come, each state takes the momentum that is owed most, and that debt falls by one.
+        """
         sectors = (self._orbits.sector(label, None) for label in self._orbits.labels())
         columns = np.ascontiguousarray(states.T).T
-        weights = np.array([np.linalg.norm(s.project(columns), axis=1) ** 2 for s in sectors]).T
+        weights = np.array(
+            [np.linalg.norm(sector.project(columns), axis=1) ** 2 for sector in sectors]
+        ).T
         owed = {kind: np.zeros(weights.shape[1]) for kind in kinds}
         numbers = np.empty(len(states), int)
-        for n, (shares, kind) in enumerate(zip(weights, kinds, strict=True)):
+        for state, (shares, kind) in enumerate(zip(weights, kinds, strict=True)):
             owed[kind] += shares
             present = shares > 0.1 * shares.max()
-            numbers[n] = np.argmax(np.where(present, owed[kind].round(6), -np.inf))
-            owed[kind][numbers[n]] -= 1
+            numbers[state] = np.argmax(np.where(present, owed[kind].round(6), -np.inf))
+            owed[kind][numbers[state]] -= 1
         return numbers
 
     def _pole_strengths(self, states: Array) -> Reals:
+        """Each state's intensity in the dynamical structure factor, with states[0] as ground state.
+
+        It is Σk |⟨state|Σj exp(ik·rj)·Oj|ground state⟩|²/N, to which only the state's momentum
+        contributes. O is X, or Z for an isotropic model, whose states must stay at Sz = 0.
+        """
         lattice, sites = self.cluster.model.lattice, self.cluster.sites
         letter = "Z" if self.isotropic else "X"
-        kicks = np.array([Pauli(letter, (site,)).apply(states[0]) for site in range(sites)])
+        probed = np.array([Pauli(letter, (site,)).apply(states[0]) for site in range(sites)])
         cells, indices = addresses(self.cluster.places)
         waves = np.exp(1j * np.pi * (cells + lattice.fractional_basis[indices]) @ self.momenta.T)
-        result: Reals = np.linalg.norm(inner(states, kicks) @ waves, axis=1) ** 2 / sites
+        result: Reals = np.linalg.norm(inner(states, probed) @ waves, axis=1) ** 2 / sites
         return result

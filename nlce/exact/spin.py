@@ -44,5 +44,6 @@ def definite_spins(states: Array) -> tuple[Reals, Array]:
         squares[block], turn = np.linalg.eigh(matrix[np.ix_(block, block)])
         turned[block] = turn.T @ states[block]
     least = sites % 2 / 2
+    # S(S + 1) = square is solved by S = √(1/4 + square) - 1/2.
     steps = np.rint(np.sqrt(0.25 + np.abs(squares)) - 0.5 - least)
     return least + np.maximum(steps, 0), turned
