@@ -23,10 +23,10 @@ def rounding(hamiltonian: Hamiltonian) -> float:
 
 
 class Comparison(NamedTuple):
-    """Values of one quantity, their solver errors and the exact values.
+    """One quantity beside its exact values, with the solver errors that it claims.
 
-    `gross` is the part of the largest exact magnitude beyond which a deviation is warned of even
-    if the error covers it.
+    `gross` is the part of the largest exact magnitude beyond which a deviation is warned of even if
+    the error covers it.
     """
 
     name: str
@@ -39,7 +39,11 @@ class Comparison(NamedTuple):
 def inaccuracy_warning(
     comparisons: Iterable[Comparison], negligible: float, remedy: str
 ) -> dict[str, str]:
-    """Warn of quantities that are off by more than their error, or grossly."""
+    """Warn of quantities that are off by more than their error, or grossly.
+
+    Deviations below `negligible` never count, and `remedy` ends the message. Like all warnings, the
+    result maps a code to its text, and is empty if all is well.
+    """
     findings = []
     for name, values, errors, exact, gross in comparisons:
         deviations, bars = np.broadcast_arrays(np.abs(np.subtract(values, exact)), errors)
@@ -47,7 +51,7 @@ def inaccuracy_warning(
         is_gross = deviations > gross * max(np.abs(exact).max(initial=0), negligible) + negligible
         if (flagged := uncovered | is_gross).any():
             worst = np.argmax(deviations * flagged)
-            beyond = f" (its error is only {bars.flat[worst]:.2g})" * bool(uncovered.flat[worst])
+            beyond = f" (its error is only {bars.flat[worst]:.2g})" if uncovered.flat[worst] else ""
             findings.append(
                 f"{name} is off the exact value by {deviations.flat[worst]:.3g}{beyond}"
             )

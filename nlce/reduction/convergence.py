@@ -1,4 +1,9 @@
-"""What the last few orders of an expansion say about its limit: tails and truncation errors."""
+"""What the last few orders of an expansion say about its limit: tails and truncation errors.
+
+A *tail* is what all further orders would add to a quantity. It is judged from the *milestones*, the
+last order and up to three earlier ones that lie a full step in reach apart. The formulas are in
+`truncation` and `extrapolation`; this module chooses among them.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -17,6 +22,8 @@ from nlce.reduction.extrapolation import band_tail, energy_tail, geometric_tail,
 _ROUNDING = 1e-12
 # A band's error grows by this many times the weight that its levels have in other states.
 _IMPURITY_FACTOR = 6.0
+# A truncation error is at least this multiple of the tail.
+_TAIL_MARGIN = 1.5
 
 
 @dataclass(frozen=True)
@@ -32,10 +39,12 @@ class Outlook:
 
 
 class Convergence:
-    """The milestones of an expansion, summed from one effective Hamiltonian for each cluster.
+    """Sums an expansion at its milestones, and gives the `Outlook` of each quantity.
 
-    `sums` is empty if a cluster is missing. `purity` is the least one-particle weight of a level
-    in the largest clusters: the more a band is mixed with other states, the less regular it is.
+    `solved` holds each cluster's effective Hamiltonian. `raw_sums` are the plain sums, and `sums`
+    the same after `Expansion.with_all_bonds`; both are empty if a cluster is missing. `purity` is
+    the least one-particle weight of a level in the largest clusters: the more a band is mixed with
+    other states, the less regular it is.
     """
 
     def __init__(
@@ -54,19 +63,22 @@ class Convergence:
         self.sums = list(map(expansion.with_all_bonds, self.raw_sums, self._orders))
 
     def _summed(self, orders: list[int]) -> list[Sum]:
+        """The sums of these orders, or none at all if one of them lacks a cluster."""
         sums = [total for order in orders if (total := self._expansion.total(self._solved, order))]
         return sums if len(sums) == len(orders) else []
 
     @cached_property
     def zone(self) -> list[Reals]:
-        """ω on the fixed grid, at each milestone."""
+        """The dispersion ω[k, band] on the lattice's fixed grid, at each milestone."""
         return [total.omega(self._grid) for total in self.sums]
 
     @cached_property
     def _similar_sums(self) -> list[Sum]:
+        """The sums of the orders whose largest clusters have one shape, for a power law."""
         return self._summed(self._expansion.scaling_orders)
 
     def _power_tail(self, value: Callable[[Sum], Array]) -> Reals:
+        """The tail of a quantity, if it converges as a power of the clusters' linear size."""
         sizes = np.array(self._expansion.scaling_orders) ** (1 / self._expansion.lattice.dimension)
         return power_tail([value(total) for total in self._similar_sums], sizes)
 
@@ -82,20 +94,27 @@ class Convergence:
         return bool(self._power_tail(_gap) < -abs(self.sums[-1].gap) / 2)
 
     def energy(self) -> Outlook:
+        """The outlook of the ground energy per site."""
         series = [np.array(total.energy) for total in self.sums]
         habit = truncation.PAIRED_ENERGY if self._expansion.keeps_parity else truncation.ENERGY
         return self._outlook(series, series, habit, energy_tail(series, self._reaches))
 
     def omega(self, k_over_pi: Reals) -> Outlook:
+        """The outlook of the dispersion, as [k, band]."""
         return self._band(lambda total: total.omega(k_over_pi), k_over_pi, slice(None))
 
     def gap(self) -> Outlook:
-        """The gap is followed at the momentum where the last order has it."""
+        """The outlook of the gap, which is followed at the momentum where the last order has it."""
         return self._band(_gap, self.sums[-1].gap_momentum, (0, 0))
 
     def _band(
         self, value: Callable[[Sum], Array], k_over_pi: Reals, which: slice | tuple[int, int]
     ) -> Outlook:
+        """The outlook of the entries `which` of ω[k, band] at these momenta.
+
+        The tail is that of `band_tail`. At a critical point, soft modes take that of a power law
+        instead, which is fitted to the `value` of each sum.
+        """
         series = [total.omega(k_over_pi)[which] for total in self.sums]
         squares = [total.omega_squared(k_over_pi)[which] for total in self.sums[-2:]]
         tail = band_tail(series, squares, self._reaches)
@@ -111,6 +130,7 @@ class Convergence:
         return replace(outlook, tail_error=np.where(outlook.tail != 0, error, outlook.tail_error))
 
     def spectral_weight(self, k_over_pi: Reals) -> Outlook:
+        """The outlook of the spectral weight, as [k, band]. It is not extrapolated."""
         series, zone = (
             [total.spectral_weight(k) for total in self.raw_sums] for k in (k_over_pi, self._grid)
         )
@@ -126,6 +146,11 @@ class Convergence:
         factor: float = 1.0,
         least_error: Array | float = 0.0,
     ) -> Outlook:
+        """Join a quantity's truncation error and its `tail` into an outlook.
+
+        `series`, `zone` and `habit` are as for `truncation.truncation_error`, whose result is
+        multiplied by `factor` and raised to `least_error`.
+        """
         unknown = np.full(np.shape(series[-1]), np.nan)
         rounding = np.full(unknown.shape, _ROUNDING * np.abs(zone[-1]).max())
         if self._expansion.is_complete:
@@ -133,14 +158,13 @@ class Convergence:
         if len(series) < 2:
             return Outlook(unknown, unknown, unknown)
         error = factor * truncation.truncation_error(series, zone, self._reaches, habit) + rounding
-        if np.abs(zone[-1] - zone[-2]).max() < rounding.max():
+        if np.abs(zone[-1] - zone[-2]).max() < rounding.max():  # the orders have converged
             return Outlook(error, 0 * rounding, error)
         if self._orders[-2] < self._expansion.bonded_sites:
-            tail = unknown
+            tail = unknown  # a bond entered in the last step, which thus predicts nothing
         error = np.maximum(error, least_error)
-        return Outlook(
-            np.fmax(error, 1.5 * np.abs(tail)), tail, habit.tail_share * (np.abs(tail) + error)
-        )
+        tail_error = habit.tail_share * (np.abs(tail) + error)
+        return Outlook(np.fmax(error, _TAIL_MARGIN * np.abs(tail)), tail, tail_error)
 
 
 def _gap(total: Sum) -> Array:

@@ -1,6 +1,5 @@
 """The warnings of an expansion, by code. Each names its cause and what to change."""
 
-import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -16,11 +15,16 @@ LEAST_CONDITIONING = 0.02
 GROSS_ENERGY = 0.01
 GROSS_EXCITATION = 0.05
 _BETTER_CIRCUITS = "deepen the circuits, or let solver.tolerance do it"
+# The orders have not settled if the last step moved ω by the first of these parts of its largest
+# value, or by the second and more than the step before.
+_LARGE_STEP = 0.1
+_GROWING_STEP = 0.01
 
 
 def isolation_warning(purities: Mapping[str, float | None]) -> dict[str, str]:
     """Warn if a level is not mostly one particle. `purities` holds each cluster's, by name."""
-    least, name = min(((p, n) for n, p in purities.items() if p is not None), default=(1.0, ""))
+    known = ((purity, name) for name, purity in purities.items() if purity is not None)
+    least, name = min(known, default=(1.0, ""))
     if least >= LEAST_PURITY:
         return {}
     return {
@@ -48,7 +52,11 @@ def circuit_warning(trained: Sum, refined: Sum, expansion: Expansion) -> dict[st
 def band_warnings(
     expansion: Expansion, orders: Convergence, reported: Sum, refined: Sum
 ) -> dict[str, str]:
-    """The warnings about ω. The `refined` last order tells the model's faults from the solver's."""
+    """The warnings about ω. The `refined` last order tells the model's faults from the solver's.
+
+    They are of a negative gap, a gap that closes, an overlap that is nearly singular, and orders
+    that do not settle. An expansion that is already exact can only have the first.
+    """
     found, rounding = {}, 1e-11 * np.abs(refined.hopping.amplitudes).max()
     if reported.gap < -rounding:
         cause = "the polarised state is not the ground state; raise the field, or use [tangent]"
@@ -68,9 +76,9 @@ def band_warnings(
             "lost precision; weaken the couplings or raise the field"
         )
     if len(orders.sums) > 2:
-        earlier, last = (b - a for a, b in itertools.pairwise(orders.zone[-3:]))
+        earlier, last = np.diff(orders.zone[-3:], axis=0)
         change = np.abs(last).max() / np.abs(orders.zone[-1]).max()
-        if change > 0.1 or (change > 0.01 and rms(last) > rms(earlier)):
+        if change > _LARGE_STEP or (change > _GROWING_STEP and rms(last) > rms(earlier)):
             found["orders-not-settled"] = (
                 f"the orders do not settle: the last step moved omega by {np.abs(last).max():.2g}; "
                 "raise expansion.max_sites, or weaken the couplings"
@@ -79,6 +87,12 @@ def band_warnings(
 
 
 def _is_gap_closing(expansion: Expansion, orders: Convergence) -> bool:
+    """Whether the gap would vanish in larger clusters, by any of four signs.
+
+    The gap is negative. Or it extrapolates to less than a quarter of itself. Or the second estimate
+    of ω² is negative, and no extrapolation keeps half of the gap. Or a cluster's lowest excitation
+    costs less than 1% of a bare particle.
+    """
     top = orders.sums[-1]
     limit = top.gap + orders.gap().tail
     is_square_negative = top.omega_squared(top.gap_momentum).min() < 0

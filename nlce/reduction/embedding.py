@@ -1,4 +1,8 @@
-"""From the matrices of clusters to one matrix of the infinite lattice, and on to its bands."""
+"""From the matrices of clusters to one matrix of the infinite lattice, and on to its bands.
+
+The sum and its Fourier transform follow Sumeet, Hörmann and Schmidt, "Quantum algorithm for one
+quasi-particle excitations…" (2025), Sec. 3.4.
+"""
 
 import math
 from collections.abc import Iterable
@@ -24,7 +28,7 @@ class Hopping:
     amplitudes: Array
 
     def bloch(self, k_over_pi: Reals) -> Array:
-        """The Fourier transform M[k, a, b] = Σr exp(-ik·ra)·amplitudes[r, a, b]·exp(ik·rb).
+        """The Fourier transform B[k, a, b] = Σr exp(-ik·ra)·amplitudes[r, a, b]·exp(ik·rb).
 
         ra and rb are the sites' true positions, and k_over_pi is [k, translation].
         """
@@ -56,8 +60,8 @@ def embed(lattice: Lattice, terms: Iterable[tuple[Embedding, Array]]) -> Hopping
         values.append(embedding.weight * matrix.ravel())
     offset = np.concatenate(offsets)
     # Offsets are coded as single numbers, because sorting those is far faster than sorting rows.
-    reach = int(offset.max())
-    codes = np.ravel_multi_index(tuple(offset.T + reach), (2 * reach + 1,) * lattice.dimension)
+    longest = int(offset.max())
+    codes = np.ravel_multi_index(tuple(offset.T + longest), (2 * longest + 1,) * lattice.dimension)
     _, first, row = np.unique(codes, return_index=True, return_inverse=True)
     amplitudes = np.zeros((len(first), lattice.cell_sites, lattice.cell_sites), complex)
     where = (row, np.concatenate(starts), np.concatenate(ends))
@@ -66,6 +70,11 @@ def embed(lattice: Lattice, terms: Iterable[tuple[Embedding, Array]]) -> Hopping
 
 
 def band_amplitudes(bands: Array, transitions: Hopping, k_over_pi: Reals) -> Array:
-    """⟨k, band|X(k)|ground state⟩ per site, as [k, band], from the vectors bands[k, site, band]."""
+    """The amplitudes ⟨k, band|X(k)|ground state⟩ per site, as [k, band].
+
+    With u = bands[k, site, band] the eigenvectors of H_eff(k), B the Fourier transform of
+    `transitions` and n the sites of a cell, they are Σab conj(u[k, a, band])·B[k, a, b]/√n. Their
+    squared magnitude is the spectral weight.
+    """
     projected: Array = np.einsum("kan,kab->kn", bands.conj(), transitions.bloch(k_over_pi))
     return projected / math.sqrt(transitions.lattice.cell_sites)

@@ -1,4 +1,13 @@
-"""The linked-cluster sum of one model: from each cluster's H_eff to the energy and the bands."""
+"""The linked-cluster sum of one model: from each cluster's H_eff to the energy and the bands.
+
+H_eff is the effective Hamiltonian of one particle; see `nlce.reduction.effective`. With w the net
+weight of a cluster C, and r the positions of its sites,
+
+
+    energy per cell = ΣC w·E0(C),    ω(k) = ΣC w·Σij exp(-ik·ri)·H_eff(C)[i, j]·exp(ik·rj).
+
+With several sites in the cell, the second sum is a matrix whose eigenvalues are the bands.
+"""
 
 import itertools
 import math
@@ -36,6 +45,7 @@ class Sum:
 
     @property
     def has_band(self) -> bool:
+        """Whether the clusters were solved with their one-particle states, so that ω is known."""
         return bool(self.terms[0][1].matrix.size)
 
     @property
@@ -56,8 +66,9 @@ class Sum:
     def gap_momentum(self) -> Reals:
         """Where ω is least, as [1, axis]: on the fixed grid, and then on finer ones around it."""
         k = self.lattice.zone_grid()
-        step = k[1, -1]
+        step = k[1, -1]  # the grid's spacing
         around = np.array(list(itertools.product(range(-4, 5), repeat=k.shape[1])))
+        # Each grid is four times finer, and spans one step of the last to either side.
         for _ in range(6):
             step /= 4
             k = k[self.omega(k)[:, 0].argmin()] + step * around
@@ -66,6 +77,7 @@ class Sum:
 
     @property
     def gap(self) -> float:
+        """The least ω over all bands and momenta."""
         return float(self.omega(self.gap_momentum).min())
 
     @cached_property
@@ -80,7 +92,11 @@ class Sum:
     @cached_property
     def transitions(self) -> Hopping:
         """The amplitudes ⟨particle i|Xj|ground state⟩ on the infinite lattice."""
-        known = [(where, a) for where, solved in self.terms if (a := solved.amplitudes) is not None]
+        known = [
+            (where, amplitudes)
+            for where, solved in self.terms
+            if (amplitudes := solved.amplitudes) is not None
+        ]
         return embed(self.lattice, known)
 
     def spectral_weight(self, k_over_pi: Reals) -> Reals:
@@ -103,6 +119,7 @@ class Expansion:
         return self.scheme.embeddings(self.orders[-1])
 
     def effective(self, cluster: Cluster, subspace: Subspace) -> EffectiveHamiltonian:
+        """A cluster's effective Hamiltonian, by this expansion's transformation."""
         return block_diagonalise(subspace, self._transformation, real=cluster.hamiltonian.is_real)
 
     def total(
@@ -117,7 +134,11 @@ class Expansion:
 
     def part(self, solved: Mapping[Cluster, EffectiveHamiltonian]) -> Sum:
         """What these clusters add to the last order, in which each must have a net weight."""
-        terms = ((where, solved[c]) for c in solved for where in self.last_embeddings[c])
+        terms = (
+            (where, solved[cluster])
+            for cluster in solved
+            for where in self.last_embeddings[cluster]
+        )
         return Sum(self.lattice, tuple(terms))
 
     def with_all_bonds(self, total: Sum, order: int) -> Sum:
@@ -139,6 +160,7 @@ class Expansion:
         return Sum(self.lattice, tuple(terms))
 
     def _cluster_weights(self, order: int) -> dict[Cluster, int]:
+        """Each cluster's net weight at an order, summed over its embeddings."""
         embeddings = self.scheme.embeddings(order).items()
         return {cluster: sum(where.weight for where in laid) for cluster, laid in embeddings}
 
@@ -159,12 +181,15 @@ class Expansion:
 
     @property
     def keeps_parity(self) -> bool:
+        """Whether the model conserves the parity ΠZ."""
         return all(cluster.hamiltonian.keeps_parity for cluster in self.last_embeddings)
 
     @property
     def is_first_order(self) -> bool:
         """Whether the first order of perturbation theory is exact, as it is with Sz conserved."""
-        return all(c.bare_states().are_exact(c.hamiltonian) for c in self.last_embeddings)
+        return all(
+            cluster.bare_states().are_exact(cluster.hamiltonian) for cluster in self.last_embeddings
+        )
 
     @property
     def is_complete(self) -> bool:
@@ -182,6 +207,7 @@ class Expansion:
         return self._order_for_bonds(repeats=1 if self.is_first_order else 2)
 
     def _order_for_bonds(self, repeats: int) -> int:
+        """The least order that holds every bond, and `repeats` in a row of any that skips a cell."""
         orders = [self.orders[0]]
         for _, bond, _ in self.model.bond_terms:
             offset = list(map(abs, bond.offset))

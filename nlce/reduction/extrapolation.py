@@ -12,6 +12,8 @@ from nlce.arrays import Array, Reals
 
 # Changes that shrink more slowly than this are no geometric series.
 _LARGEST_RATIO = 0.85
+# The first step is often much steeper than the rest. A tail that rests on it counts by this share.
+_EARLY_SHARE = 0.7
 
 
 def geometric_tail(values: Sequence[Array], reaches: Reals) -> Reals:
@@ -19,26 +21,34 @@ def geometric_tail(values: Sequence[Array], reaches: Reals) -> Reals:
 
     This is Aitken's Δ², the first step of Wynn's epsilon algorithm. Changes of alternating sign are
     summed as they are. Those of one sign are taken to follow exp(-rate·reach).
+
+    With q the ratio of the last two changes, the tail is the last change times q/(1 - q) in the
+    first case, and times 1/(exp(rate·last gain in reach) - 1) in the second. `values` holds an
+    array for each milestone, `reaches` their reaches, and the tail has the shape of one such array.
     """
     if len(values) < 3:
         return np.full(np.shape(values[-1]), np.nan)
     earlier, later = np.diff(values[-3:], axis=0)
-    first, second = np.diff(reaches[-3:])
-    rates = np.geomspace(40, 0.05, 400) / max(first, second)
-    ratios = np.expm1(-rates * second) / -np.expm1(rates * first)
+    earlier_gain, later_gain = np.diff(reaches[-3:])
+    # The rate is read from a table of the ratios that rates would give, for all entries at once.
+    rates = np.geomspace(40, 0.05, 400) / max(earlier_gain, later_gain)
+    ratios = np.expm1(-rates * later_gain) / -np.expm1(rates * earlier_gain)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = later / earlier
-        one_sign = np.interp(ratio, ratios, 1 / np.expm1(rates * second))
+        one_sign = np.interp(ratio, ratios, 1 / np.expm1(rates * later_gain))
         tail = later * np.where(ratio > 0, one_sign, ratio / (1 - ratio))
-        steady = np.abs(ratio) < _LARGEST_RATIO * np.where(ratio > 0, second / first, 1)
+        steady = np.abs(ratio) < _LARGEST_RATIO * np.where(ratio > 0, later_gain / earlier_gain, 1)
     return np.where(steady, tail, np.nan)
 
 
 def energy_tail(energies: Sequence[Array], reaches: Reals) -> Reals:
-    """The geometric tail, unless an earlier change shows that the series is not geometric yet."""
+    """The geometric tail, unless an earlier change shows that the series is not geometric yet.
+
+    A geometric series, alternating or not, has the same sign at every second change.
+    """
     tail = geometric_tail(energies, reaches)
-    if len(energies) < 4:  # the first step is often much steeper than the rest
-        return 0.7 * tail
+    if len(energies) < 4:
+        return _EARLY_SHARE * tail
     before, _, later = np.diff(energies[-4:], axis=0)
     return np.where(before * later > 0, tail, np.nan)
 
@@ -50,6 +60,10 @@ def band_tail(omega: Sequence[Array], squares: Sequence[Array], reaches: Reals) 
     exponentials or, at a critical point, as 1/L². So ω² is continued along a straight line to where
     the two would meet. That is believed if it lies between them, or if the geometric tail of ω
     alone agrees within a factor of two. A negative limit of ω² gives a negative ω.
+
+    With D = squares - ω², and primes for the milestone before the last, the limit of ω² is ω² +
+    s·D, where the share s = (ω² - ω'²)/(D' - D) is cut off at 1. Both sequences hold an array for
+    each milestone, and the tail has the shape of one of these.
     """
     if len(omega) < 2:
         return np.full(np.shape(omega[-1]), np.nan)
@@ -68,7 +82,11 @@ def band_tail(omega: Sequence[Array], squares: Sequence[Array], reaches: Reals) 
 
 
 def power_tail(values: Sequence[Array], sizes: Reals) -> Reals:
-    """What a + b·size^-p adds beyond the last of three values, with a, b and p fitted to them."""
+    """What a + b·size^-p adds beyond the last of three values, with a, b and p fitted to them.
+
+    The ratio of the two changes depends on p alone. So it is tabulated for p from 200 down to 1/4,
+    together with the tail in units of the last change. A ratio outside the table gives NaN.
+    """
     earlier, later = np.diff(values, axis=0)
     powers = np.geomspace(200, 0.25, 2000)
     terms = (sizes[:, None] / sizes[0]) ** -powers
@@ -80,7 +98,10 @@ def power_tail(values: Sequence[Array], sizes: Reals) -> Reals:
 
 
 def zero_crossing(couplings: Reals, gaps: Reals) -> float | None:
-    """The coupling at which a gap first closes, going from the largest gap."""
+    """The coupling at which the gap closes, by linear interpolation, or None if it never does.
+
+    Of several changes of sign, the one nearest to the largest gap counts.
+    """
     known = np.isfinite(gaps)
     order = np.argsort(couplings[known])
     couplings, gaps = couplings[known][order], gaps[known][order]

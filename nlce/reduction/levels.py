@@ -29,7 +29,11 @@ def level_errors(solution: Solution, hamiltonian: Hamiltonian) -> Reals:
 
 
 def distance(one: Subspace, other: Subspace) -> Reals:
-    """The difference in the ground energy, and the spectral norm of that in H_eff."""
-    a, b = block_diagonalise(one), block_diagonalise(other)
-    matrices = np.linalg.norm(a.matrix - b.matrix, 2) if a.matrix.size else np.nan
-    return np.array([abs(a.ground_energy - b.ground_energy), matrices])
+    """How far two solutions of a cluster lie apart, in the ground energy and in H_eff.
+
+    The second number is the spectral norm of the difference between the effective Hamiltonians,
+    which bounds the shift of every level. It is NaN without a band.
+    """
+    first, second = block_diagonalise(one), block_diagonalise(other)
+    matrix_norm = np.linalg.norm(first.matrix - second.matrix, 2) if first.matrix.size else np.nan
+    return np.array([abs(first.ground_energy - second.ground_energy), matrix_norm])

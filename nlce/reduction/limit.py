@@ -18,6 +18,7 @@ from nlce.reduction.expansion import Expansion, Sum
 from nlce.reduction.solver_error import solver_errors
 from nlce.subspace import Solution
 
+# The most sites of the clusters that `gap_warnings` solves, which is few enough to cost little.
 _PROBE_SITES = 9
 
 
@@ -25,7 +26,10 @@ _PROBE_SITES = 9
 class Quantity:
     """A result, its value at every order, its three errors, and its extrapolation.
 
-    NaN stands for whatever is missing or cannot be estimated.
+    The errors come from the `truncation` at the last order, from the `solver`'s imperfect circuits,
+    and, as `statistical`, from the finite number of shots. Every array has the shape of `value`,
+    except that `orders` has the order as a further, first axis. NaN stands for whatever is missing
+    or cannot be estimated.
     """
 
     value: Array
@@ -38,13 +42,18 @@ class Quantity:
 
     @classmethod
     def unknown(cls, shape: tuple[int, ...], orders: int) -> "Quantity":
+        """A quantity of this shape and this many orders, all NaN and ready to be filled in."""
         blank = [np.full(shape, np.nan) for _ in range(6)]
         return cls(blank[0], np.full((orders, *shape), np.nan), *blank[1:])
 
 
 @dataclass
 class Limit:
-    """`energy` is per site, `omega` and `weight` are [k, band], and `top` is the last order."""
+    """Everything that an expansion reports at one point, with its warnings and notes.
+
+    `energy` is the ground energy per site. The dispersion `omega` and the spectral `weight` are [k,
+    band], and `gap` is the least ω. `top` is the sum of the last order, if it could be made.
+    """
 
     energy: Quantity
     omega: Quantity
@@ -61,16 +70,26 @@ def thermodynamic_limit(
     simulated: Mapping[Cluster, Solution],
     measured: Mapping[Cluster, Solution] | None = None,
 ) -> Limit:
-    """Sum the clusters' solutions. Any `measured` ones give the last order, in place of the others.
+    """Add up the clusters' solutions to the infinite lattice's values, errors and warnings.
 
-    Values and extrapolations come from the solver's own subspaces. The refined ones serve errors
-    and warnings alone, because they keep the solver's error out of the changes between orders.
+    `simulated` holds the solutions of the exact solver or the simulator. Any `measured` ones, from
+    a device, give the last order in their place. ω and the spectral weight are given at the momenta
+    k_over_pi[k, translation].
+
+    Values and extrapolations come from the solver's subspaces as they are. The refined ones serve
+    errors and warnings alone, because they keep the solver's error out of the changes between
+    orders.
     """
-    solved = {cluster: expansion.effective(cluster, s.subspace) for cluster, s in simulated.items()}
+    solved = {
+        cluster: expansion.effective(cluster, solution.subspace)
+        for cluster, solution in simulated.items()
+    }
     totals = [expansion.total(solved, order) for order in expansion.orders]
     simulated_top, replicas = totals[-1], []
     if measured is not None:
-        exact = {cluster: solved[cluster] for cluster, s in simulated.items() if s.is_exact}
+        exact = {
+            cluster: solved[cluster] for cluster, solution in simulated.items() if solution.is_exact
+        }
         totals[-1], *replicas = _measured_totals(expansion, exact, measured)
     limit = _values(expansion, k_over_pi, totals, [total for total in replicas if total])
     if limit.top is None or simulated_top is None:
@@ -88,7 +107,9 @@ def thermodynamic_limit(
     refined_top = expansion.total(refined)
     assert refined_top
     _add_solver_errors(limit, expansion, simulated, k_over_pi, (simulated_top, refined_top))
-    purities = {c.name: simulated[c].band_purity for c in expansion.last_embeddings}
+    purities = {
+        cluster.name: simulated[cluster].band_purity for cluster in expansion.last_embeddings
+    }
     purity = min((value for value in purities.values() if value is not None), default=1.0)
     best = Convergence(expansion, refined, purity)
     has_room = expansion.scheme.max_sites >= expansion.least_sites
@@ -128,6 +149,7 @@ def gap_warnings(scheme: Scheme) -> dict[str, str]:
 
 @lru_cache(maxsize=1024)
 def _probed_gap_warnings(kind: type[Scheme], model: Model, max_sites: int) -> dict[str, str]:
+    """Solve a small expansion exactly, and keep only its warnings about the gap."""
     scheme = kind(model, max_sites)
     solutions = {
         cluster: solve_exactly(cluster, cluster.bare_states()) for cluster in scheme.clusters
@@ -145,19 +167,24 @@ def _measured_totals(
     measured: Mapping[Cluster, Solution],
 ) -> list[Sum | None]:
     """The last order from the measured subspaces, and then from each resampled copy of them."""
-    copies = zip(*((s.subspace, *s.replicas) for s in measured.values()), strict=True)
-    return [
-        expansion.total(
-            {**exact, **{c: expansion.effective(c, s) for c, s in zip(measured, copy, strict=True)}}
-        )
-        for copy in copies
-    ] or [expansion.total(exact)]
+    versions = ((solution.subspace, *solution.replicas) for solution in measured.values())
+    totals = []
+    for subspaces in zip(*versions, strict=True):
+        solved = {
+            cluster: expansion.effective(cluster, subspace)
+            for cluster, subspace in zip(measured, subspaces, strict=True)
+        }
+        totals.append(expansion.total({**exact, **solved}))
+    return totals or [expansion.total(exact)]
 
 
 def _values(
     expansion: Expansion, k_over_pi: Reals, totals: list[Sum | None], replicas: list[Sum]
 ) -> Limit:
-    """Each quantity at every order, with the statistical error of the last."""
+    """Each quantity at every order, with the statistical error of the last.
+
+    That error is the standard deviation over the `replicas`, the sums from resampled shots.
+    """
 
     def quantity(shape: tuple[int, ...], value: Callable[[Sum], Array | float] | None) -> Quantity:
         found = Quantity.unknown(shape, len(totals))
@@ -190,25 +217,38 @@ def _add_solver_errors(
     k_over_pi: Reals,
     tops: tuple[Sum, Sum],
 ) -> None:
-    """`tops` is the last order from the solver's subspaces, and from the refined ones."""
-    errors = solver_errors(expansion, simulated)[0]
+    """Fill in the solver error of each quantity of `limit`.
+
+    `tops` is the last order from the solver's subspaces, and from the refined ones.
+    """
+    trained, refined = tops
+    errors, _ = solver_errors(expansion, simulated)
     limit.energy.solver[...] = errors.energy
-    if tops[0].has_band:
+    if trained.has_band:
         limit.omega.solver[...] = limit.gap.solver[...] = errors.omega
-    if tops[0].has_band and tops[1].has_weights:
+    if trained.has_band and refined.has_weights:
         # Where bands nearly touch, an error in H_eff also shifts weight from one to the other.
-        shifted = np.abs(tops[0].spectral_weight(k_over_pi) - tops[1].spectral_weight(k_over_pi))
+        # That shift gets a tenth more, as the errors of `solver_errors` do.
+        shifted = np.abs(trained.spectral_weight(k_over_pi) - refined.spectral_weight(k_over_pi))
         limit.weight.solver[...] = np.maximum(errors.weight, 1.1 * shifted)
 
 
 def _add_outlooks(
     limit: Limit, k_over_pi: Reals, best: Convergence, trained: Convergence | None
 ) -> None:
-    """Truncation errors from the `best` orders, and extrapolations of the `trained` ones."""
+    """Fill in truncation errors from the `best` orders, and extrapolate the `trained` ones.
+
+    `best` is summed from the refined subspaces. An extrapolation's error is the solver's, plus the
+    lesser of two bounds: the best tail's error and its distance from the tail that is used, or the
+    truncation error and that whole tail.
+    """
     outlooks: list[tuple[Quantity, Callable[[Convergence], Outlook]]]
     outlooks = [(limit.energy, Convergence.energy)]
     if best.sums[-1].has_band:
-        outlooks += [(limit.omega, lambda c: c.omega(k_over_pi)), (limit.gap, Convergence.gap)]
+        outlooks += [
+            (limit.omega, lambda orders: orders.omega(k_over_pi)),
+            (limit.gap, Convergence.gap),
+        ]
         if all(total.has_weights for total in best.raw_sums):
             limit.weight.truncation[...] = best.spectral_weight(k_over_pi).truncation
     for quantity, outlook_of in outlooks:

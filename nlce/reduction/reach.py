@@ -30,24 +30,33 @@ def reaches(model: Model, weights: Sequence[Mapping[Cluster, int]]) -> Reals:
     """
     strengths = _bond_strengths(model)
     # One cell whose bonds all return into it has the walks of the infinite lattice.
-    infinite = _spectrum(model.lattice.cell_sites, [(bond[:2], t) for bond, t in strengths.items()])
-    top = infinite[0][-1]
-    if top == 0:
+    cell_links = [((bond.start, bond.end), strength) for bond, strength in strengths.items()]
+    infinite = _spectrum(model.lattice.cell_sites, cell_links)
+    largest = infinite[0][-1]  # of A's eigenvalues
+    if largest == 0:
         return np.full(len(weights), np.inf)
     spectra = {
         cluster: _spectrum(
             cluster.sites,
-            [(pair, t) for bond, t in strengths.items() for pair in cluster.pairs(bond)],
+            [
+                (pair, strength)
+                for bond, strength in strengths.items()
+                for pair in cluster.pairs(bond)
+            ],
         )
         for cluster in {cluster for of_order in weights for cluster in of_order}
     }
     # On an Ising chain this ratio is J/2h, and walks then thin out by it from site to site.
-    ratio = float(np.clip(top / 2, 0.05, 0.8))
+    ratio = float(np.clip(largest / 2, 0.05, 0.8))
     while True:
-        step = 2 * ratio / (1 + ratio**2) / top
-        held = {cluster: _walks(*spectrum, step) for cluster, spectrum in spectra.items()}
-        sums = [sum(weight * held[cluster] for cluster, weight in row.items()) for row in weights]
-        missed = 1 - np.array(sums) / _walks(*infinite, step)
+        # This is λ. It stays below 1/largest, so the sum over walks converges.
+        step_weight = 2 * ratio / (1 + ratio**2) / largest
+        held = {cluster: _walks(*spectrum, step_weight) for cluster, spectrum in spectra.items()}
+        sums = [
+            sum(weight * held[cluster] for cluster, weight in of_order.items())
+            for of_order in weights
+        ]
+        missed = 1 - np.array(sums) / _walks(*infinite, step_weight)
         if missed[-1] > _RESOLUTION or ratio > 0.95:
             break
         ratio = ratio**0.7  # large clusters hold nearly all walks, so favour longer ones
@@ -78,4 +87,5 @@ def _spectrum(sites: int, links: list[tuple[tuple[int, int], float]]) -> tuple[R
 
 
 def _walks(values: Reals, weights: Reals, step: float) -> float:
+    """The sum 1ᵀ·(λA)²/(1 - λA)·1 over walks, from A's `_spectrum` and with λ = `step`."""
     return float(weights @ ((step * values) ** 2 / (1 - step * values)))

@@ -31,7 +31,10 @@ def solver_errors(
     They follow from the change that the refined subspaces make. A tenth of each cluster's part is
     added, because errors that cancel between clusters are known no better than that.
     """
-    solved = {c: expansion.effective(c, solutions[c].subspace) for c in expansion.last_embeddings}
+    solved = {
+        cluster: expansion.effective(cluster, solutions[cluster].subspace)
+        for cluster in expansion.last_embeddings
+    }
     changes = {
         cluster: _difference(solved[cluster], expansion.effective(cluster, refined))
         for cluster in solved
@@ -45,6 +48,7 @@ def solver_errors(
         amplitudes = band_amplitudes(bands, total.transitions, grid)
 
     def size(change: Sum) -> SolverErrors:
+        """The most that a change in the clusters' matrices moves each quantity on the grid."""
         if not change.has_band:
             return SolverErrors(abs(change.energy), 0.0, 0.0)
         weight = np.nan
@@ -61,6 +65,7 @@ def solver_errors(
 
 
 def _difference(one: EffectiveHamiltonian, other: EffectiveHamiltonian) -> EffectiveHamiltonian:
+    """One effective Hamiltonian less another, which can be embedded since the sum is linear."""
     amplitudes = None
     if one.amplitudes is not None and other.amplitudes is not None:
         amplitudes = one.amplitudes - other.amplitudes

@@ -24,6 +24,8 @@ _TORUS_SITES = {1: 12, 2: 16, 3: 16}
 # Up to the end of its phase, the ground state of such a torus keeps more of its weight in the
 # polarised product state than this. Beyond a level crossing it keeps next to none.
 _LEAST_WEIGHT = 0.05
+# An excitation counts as a single flip if it has more weight than this in the dressed flips.
+_LEAST_FLIP_WEIGHT = 0.1
 _REMEDY = "Raise the field, or study this phase with [tangent]"
 
 
@@ -39,7 +41,10 @@ class _Torus:
 
 
 def ground_state_warning(model: Model, least_energy: float) -> dict[str, str]:
-    """`least_energy` is the expansion's energy per site, less its error."""
+    """Warn if another state lies below the polarised one, on a torus or as a product state.
+
+    `least_energy` is the expansion's energy per site, less its error.
+    """
     if _is_safe(model):
         return {}
     rivals = [
@@ -80,16 +85,19 @@ def _is_safe(model: Model) -> bool:
 
 @lru_cache(maxsize=16)
 def _tori(model: Model) -> list[_Torus]:
-    """The largest, most compact torus of even sides, and one that suits a period of 3 or 5."""
+    """The largest, most compact torus that suits each of the periods 2, 3 and 5, solved."""
     lattice = model.lattice
     most_cells = _TORUS_SITES[lattice.dimension] // lattice.cell_sites
     offsets = np.array([bond.offset for _, bond, _ in model.bond_terms])
     # No bond may wrap onto its own site.
-    lengths = (range(reach + 1, most_cells + 1) for reach in np.abs(offsets).max(axis=0))
+    lengths = (range(longest + 1, most_cells + 1) for longest in np.abs(offsets).max(axis=0))
     shapes = [cells for cells in itertools.product(*lengths) if math.prod(cells) <= most_cells]
     shapes.sort(key=lambda cells: (min(cells), math.prod(cells)), reverse=True)
     chosen = (
-        next((cells for cells in shapes if all(n % period == 0 or n == 1 for n in cells)), None)
+        next(
+            (cells for cells in shapes if all(side % period == 0 or side == 1 for side in cells)),
+            None,
+        )
         for period in (2, 3, 5)
     )
     return [
@@ -98,17 +106,26 @@ def _tori(model: Model) -> list[_Torus]:
 
 
 def _solved(torus: Cluster) -> _Torus:
+    """Find the two lowest levels of a torus, and tell what kind of state each is.
+
+    The ground state is polarised if it overlaps the reference, once that has relaxed in the mean
+    field. The excitation is one flip if it overlaps the span of the states Yi|ground state⟩.
+    """
     hamiltonian, product = torus.hamiltonian, relaxed_reference(torus)
     energies, (ground, excited) = lowest_states(hamiltonian, 2)
-    mean = sum(c * np.vdot(product, word.apply(product)).real for word, c in hamiltonian.terms)
+    product_energy = sum(
+        coefficient * np.vdot(product, word.apply(product)).real
+        for word, coefficient in hamiltonian.terms
+    )
     # At the saturation field itself, the product state is one of several ground states.
-    is_tied = energies[0] > mean - 1e-7 * hamiltonian.norm_bound
+    is_tied = energies[0] > product_energy - 1e-7 * hamiltonian.norm_bound
     flips = orthonormal(dressed_guesses(torus.bare_states(), ground), [], 1e-7)
+    flip_weight = np.linalg.norm(flips.conj() @ excited) ** 2
     shape = "ring" if len(torus.extent) == 1 else "x".join(map(str, torus.extent)) + " torus"
     return _Torus(
         name=f"{shape} of {torus.sites} sites",
         energy_per_site=energies[0] / torus.sites,
         is_polarised=is_tied or abs(np.vdot(product, ground)) ** 2 > _LEAST_WEIGHT,
         excitation=energies[1] - energies[0],
-        excitation_is_one_flip=bool(np.linalg.norm(flips.conj() @ excited) ** 2 > 0.1),
+        excitation_is_one_flip=bool(flip_weight > _LEAST_FLIP_WEIGHT),
     )

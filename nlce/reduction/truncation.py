@@ -13,7 +13,9 @@ import scipy.optimize
 
 from nlce.arrays import Array, Reals
 
+# The most changes between milestones that are looked at.
 _STEPS = 3
+# A measured rate below this is raised to it, since a rate of zero would give an infinite error.
 _SLOWEST_RATE = 0.15
 
 
@@ -50,24 +52,37 @@ def milestones(reaches: Reals) -> list[int]:
     """
     found = [len(reaches) - 1]
     if np.isfinite(reaches[-1]) and len(reaches) > 1:
-        step = max(0.55 * np.diff(reaches)[-max(4, len(reaches) // 2) :].max(), 1e-6)
+        recent_gains = np.diff(reaches)[-max(4, len(reaches) // 2) :]
+        step = max(0.55 * recent_gains.max(), 1e-6)
         while len(found) <= _STEPS and (earlier := reaches <= reaches[found[-1]] - step).any():
             found.append(int(np.flatnonzero(earlier)[-1]))
     return found[::-1]
 
 
 def rms(values: Array) -> float:
+    """The root mean square of all entries."""
     return float(np.sqrt(np.mean(np.square(values))))
 
 
 def _decay_rate(changes: Reals, reaches: Reals) -> float:
-    """The rate at which exp(-rate·reach) makes these two changes between three reaches."""
-    first, second = np.diff(reaches)
-    ratio = np.log(changes[1]) - np.log(changes[0])
+    """The rate at which exp(-rate·reach) makes these two changes between three reaches.
+
+    With g1 and g2 the two gains in reach, it solves
+
+
+        changes[1]/changes[0] = exp(-rate·g1)·(1 - exp(-rate·g2))/(1 - exp(-rate·g1))
+
+    by Brent's method. If there is no root in the interval that is searched, the nearer end is
+    taken.
+    """
+    earlier_gain, later_gain = np.diff(reaches)
+    log_ratio = np.log(changes[1]) - np.log(changes[0])
 
     def excess(rate: float) -> float:
         return float(
-            np.log(np.expm1(-rate * second) / np.expm1(-rate * first)) - rate * first - ratio
+            np.log(np.expm1(-rate * later_gain) / np.expm1(-rate * earlier_gain))
+            - rate * earlier_gain
+            - log_ratio
         )
 
     slowest, fastest = 1e-3, 30.0
@@ -89,9 +104,11 @@ def truncation_error(
     changes = np.maximum([rms(step) for step in np.diff(zone, axis=0)], 1e-100)
     rates = [_decay_rate(changes[n : n + 2], reaches[n : n + 3]) for n in range(len(changes) - 1)]
     logarithms = np.log(np.clip(rates, _SLOWEST_RATE, habit.fastest_rate))
+    # The rate is the geometric mean of the measured ones and the usual one.
     rate = np.exp(
         (logarithms.sum() + habit.trust * np.log(habit.usual_rate)) / (len(rates) + habit.trust)
     )
+    # What each milestone misses, in units of what the last does. Each change measures that unit.
     missed = np.exp(-rate * (reaches - reaches[-1]))
     remainders = (changes / -np.diff(missed))[-2:]
     # The last change can be small by accident too, so the one before it keeps half a say.
