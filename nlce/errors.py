@@ -2,7 +2,12 @@
 
 
 class InputError(ValueError):
-    """The input cannot be run as it stands; the message names the cause and the remedy."""
+    """The input cannot be run as it stands; the message names the cause and the remedy.
+
+    `run_campaign` raises it for a campaign, a store or an option that cannot be used, and
+    `effective_hamiltonian` for matrices that it cannot transform. The `nlce` command prints the
+    message and exits with code 2.
+    """
 
 
 class SolverError(RuntimeError):
@@ -14,8 +19,12 @@ class DeviceError(RuntimeError):
 
 
 class SessionClosedError(DeviceError):
-    """The Runtime session has ended; the work can go on in a new one."""
+    """The device's session, a reserved span of time, has ended. The work can go on in a new one."""
 
 
 class WorkFailedError(RuntimeError):
-    """Some tasks failed. The others are in the store, and a new run tries these again."""
+    """Some tasks of a run failed. The others are in the store, and a new run tries these again.
+
+    `run_campaign` and `campaign_flow` raise it once the work that could be done is done. The `nlce`
+    command exits with code 1 in that case.
+    """

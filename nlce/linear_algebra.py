@@ -23,6 +23,7 @@ def orthonormal(block: Array, basis: list[Array], smallest: float) -> Array:
         for earlier in basis:
             block -= inner(earlier, block).T @ earlier
         squares, vectors = np.linalg.eigh(inner(block, block))
+        # Beside the largest, a squared length below 1e-14 is rounding.
         keep = squares > max(threshold**2, 1e-14 * squares[-1])
         block = (vectors[:, keep] / np.sqrt(squares[keep])).T @ block
         if not len(block):

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 from pydantic_core import PydanticCustomError
 
+# The most values that a sweep may have.
 MAX_POINTS = 10_000
 
 
@@ -47,7 +48,10 @@ def suggestion(typed: str, valid: Iterable[str]) -> str:
 
 
 def with_known_keys(table: Mapping[str, Any], valid: Iterable[str]) -> dict[str, Any]:
-    """The table with its keys in their proper case."""
+    """The table with its keys in their proper case.
+
+    A key that is not among the `valid` ones, or that is given twice, is refused.
+    """
     names = {name.lower(): name for name in valid}
     result = {}
     for typed, value in table.items():
@@ -92,7 +96,11 @@ def coupling(value: Any) -> float:
 
 
 def sweep_values(value: Any) -> list[Any]:
-    """The values of a scalar, a list or a range."""
+    """The values of a scalar, a list or a range.
+
+    A range is a table of `start`, `stop` and `num`, as for `numpy.linspace`. Its values are rounded
+    to 12 digits, so that 0.30000000000000004 finds the records of a typed 0.3.
+    """
     if isinstance(value, Mapping):
         bounds = with_known_keys(value, ("start", "stop", "num"))
         if len(bounds) < 3:
@@ -101,7 +109,7 @@ def sweep_values(value: Any) -> list[Any]:
             raise ValueError(f"num must be between 1 and {MAX_POINTS:,}, not {count}")
         points = np.linspace(coupling(bounds["start"]), coupling(bounds["stop"]), count)
         digits = 11 - math.floor(math.log10(np.abs(points).max() or 1))
-        return [round(float(x), digits) for x in points]
+        return [round(float(point), digits) for point in points]
     if isinstance(value, np.ndarray):
         value = value.tolist()
     values = value if isinstance(value, list | tuple | range) else [value]
@@ -111,6 +119,7 @@ def sweep_values(value: Any) -> list[Any]:
 
 
 def _couplings(value: Any) -> tuple[float, ...]:
+    """The distinct values of one coupling, from a number or a sweep."""
     values = tuple(map(coupling, sweep_values(value)))
     if len(set(values)) < len(values):
         raise ValueError("the sweep holds a value twice; a decimal comma does that")
@@ -130,13 +139,17 @@ def choices(annotation: Any) -> list[str]:
 
 
 class Table(BaseModel):
-    """Keys and fixed words may be typed in any case. An unknown key is an error."""
+    """The base of every table in a campaign file, which is checked when read and never changes.
+
+    Keys and fixed words may be typed in any case. An unknown key is an error.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod
     def _spelling(cls, table: Any) -> Any:
+        """Put keys and fixed words into their proper case, before the values are checked."""
         if not isinstance(table, Mapping):
             raise ValueError(f"expected a table of keys and values, not {as_typed(table)}")
         table = with_known_keys(table, cls.model_fields)

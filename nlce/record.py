@@ -11,6 +11,11 @@ from nlce.subspace import Solution, Subspace
 
 @dataclass(frozen=True)
 class Record:
+    """The outcome of one task: `arrays` by name, and small `facts` such as numbers and names.
+
+    `a | b` joins two records, and b wins where both have a name.
+    """
+
     arrays: dict[str, Array] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
 
@@ -21,19 +26,28 @@ class Record:
 class Journal(Protocol):
     """Named entries that outlive the process. An entry is written once and never changed."""
 
-    def get(self, name: str) -> Record | None: ...
+    def get(self, name: str) -> Record | None:
+        """The entry of this name, or None if there is none."""
 
     def put(self, name: str, record: Record) -> bool:
-        """Whether this call wrote the entry, and not an earlier one."""
+        """Write an entry unless it exists, and say whether this call was the one that wrote it."""
 
-    def names(self) -> list[str]: ...
+    def names(self) -> list[str]:
+        """The names of all entries, sorted."""
 
 
 def solution_record(solution: Solution) -> Record:
+    """Pack a cluster's solution for the store; `solution_from` unpacks it.
+
+    The subspace's matrices keep their names, and those of the refined one get the prefix
+    "refined_". An exact solution is its own refinement, and is kept once. Replicas are not kept.
+    """
+    subspaces = {"": solution.subspace}
+    if solution.refined is not None and not solution.is_exact:
+        subspaces["refined_"] = solution.refined
     arrays = {
         prefix + part.name: np.asarray(matrix)
-        for prefix, subspace in (("", solution.subspace), ("refined_", solution.refined))
-        if subspace is not None and not (prefix and solution.is_exact)
+        for prefix, subspace in subspaces.items()
         for part in fields(Subspace)
         if (matrix := getattr(subspace, part.name)) is not None
     }
@@ -42,6 +56,8 @@ def solution_record(solution: Solution) -> Record:
 
 
 def solution_from(record: Record) -> Solution:
+    """The solution that `solution_record` packed into this record."""
+
     def read(prefix: str) -> Subspace:
         names = [part.name for part in fields(Subspace) if prefix + part.name in record.arrays]
         return Subspace(**{name: record.arrays[prefix + name] for name in names})

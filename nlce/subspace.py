@@ -75,7 +75,7 @@ class Solution:
 
     @property
     def band_purity(self) -> float | None:
-        """The best guess at the exact band's purity. A shallow circuit's own is too high."""
+        """The best guess at the exact band's purity. A shallow circuit overstates it."""
         return self.purity if self.refined_purity is None else self.refined_purity
 
     @property
@@ -85,6 +85,7 @@ class Solution:
 
     @property
     def is_exact(self) -> bool:
+        """Whether an exact solver gave the subspace, so that it has no solver error."""
         return self.refined is self.subspace
 
 

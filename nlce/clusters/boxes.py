@@ -2,6 +2,9 @@
 
 There are few boxes, and their weights are small, so errors in the clusters are amplified little.
 That suits solvers with shot noise.
+
+This is the rectangular expansion of Sumeet, Hörmann and Schmidt, "Quantum algorithm for one
+quasi-particle excitations…" (2025), Sec. 3.4, here for any cell and dimension.
 """
 
 import itertools
@@ -79,6 +82,7 @@ class Boxes(Scheme):
         return list(dict.fromkeys(cluster for cluster, _ in self._laid_out.values()))
 
     def embeddings(self, order: int) -> Embeddings:
+        """Each box with a net weight at this order, listed under the cluster that is solved for it."""
         lattice = self.model.lattice
         found: Embeddings = {}
         for lengths, weight in net_weights(lattice.dimension, order // lattice.cell_sites).items():
@@ -101,12 +105,14 @@ class Boxes(Scheme):
 
     @property
     def similar_orders(self) -> list[int]:
+        """The orders of the most compact boxes that have the shape of the last: 2×2, 3×3, 4×4."""
         # A shape returns once every side has grown. A chain's orders zigzag, so it takes two steps.
         lattice = self.model.lattice
         alike = self._most_compact[:: -max(lattice.dimension, 2)][::-1]
         return [math.prod(lengths) * lattice.cell_sites for lengths in alike]
 
     def order_spanning(self, offset: Steps) -> int:
+        """The sites of the box that has two cells this far apart in opposite corners."""
         return math.prod(abs(step) + 1 for step in offset) * self.model.lattice.cell_sites
 
     def predecessors(self, cluster: Cluster) -> list[Cluster]:

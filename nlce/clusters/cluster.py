@@ -57,6 +57,7 @@ class Cluster:
         return self if self.periodic else replace(self, name=f"{self.name} periodic", periodic=True)
 
     def bare_states(self, *, with_particles: bool = True) -> BareStates:
+        """The reference state on these sites and, `with_particles`, its states of one particle."""
         return self.model.reference.bare_states(self.sites, with_particles=with_particles)
 
     def site_at(self, cell: Steps, site: int) -> int:
@@ -70,6 +71,7 @@ class Cluster:
 
     @cached_property
     def hamiltonian(self) -> Hamiltonian:
+        """The model's terms that lie wholly within the cluster, on its numbered sites."""
         numbers, model, terms = _numbers(self.places), self.model, []
         pairs = [_pairs(self.places, self.periodic, bond) for _, bond, _ in model.bond_terms]
         # Keys hash the coefficients, so equal words must always be added up in the same order.
@@ -92,6 +94,7 @@ class Cluster:
         return next(self._motions_onto(other), None)
 
     def _motions_onto(self, other: "Cluster") -> Iterator[Permutation]:
+        """The permutations of the sites that keep all distances and turn H into the other's."""
         motions = _rigid_motions(self.model.lattice, self.places, other.places, self.periodic)
         return (motion for motion in motions if self.hamiltonian.moved(motion) == other.hamiltonian)
 
@@ -105,7 +108,11 @@ def supercell(model: Model, lengths: Steps, periodic: bool = False) -> Cluster:
 
 @cache
 def supercell_places(cell_sites: int, lengths: Steps) -> tuple[Place, ...]:
-    """Sites are numbered within a cell first, and then along a1, a2 and a3."""
+    """The places of a block of whole cells, in the order in which its sites are numbered.
+
+    The site within the cell runs fastest, and then the cell along the first, second and third
+    translation.
+    """
     cells = (cell[::-1] for cell in itertools.product(*map(range, lengths[::-1])))
     return tuple(Place(cell, site) for cell in cells for site in range(cell_sites))
 
@@ -129,7 +136,9 @@ def _pairs(places: tuple[Place, ...], periodic: bool, bond: Bond) -> dict[Steps,
     for (cell, site), start in numbers.items():
         if site == bond.start:
             reached = (step + offset for step, offset in zip(cell, bond.offset, strict=True))
-            other = tuple(x % wrap if wrap else x for x, wrap in zip(reached, wraps, strict=True))
+            other = tuple(
+                step % wrap if wrap else step for step, wrap in zip(reached, wraps, strict=True)
+            )
             if (end := numbers.get(Place(other, bond.end), start)) != start:
                 found[cell] = start, end
     return found
@@ -152,6 +161,9 @@ def _distances(lattice: Lattice, places: tuple[Place, ...], periodic: bool) -> R
 def _rigid_motions(
     lattice: Lattice, source: tuple[Place, ...], target: tuple[Place, ...], periodic: bool
 ) -> tuple[Permutation, ...]:
-    return tuple(
-        isometries(*(_distances(lattice, places, periodic) for places in (source, target)))
-    )
+    """Every map from the `source` sites onto the `target` sites that keeps all distances.
+
+    The couplings play no part, so one search serves all points of a sweep.
+    """
+    distances = (_distances(lattice, places, periodic) for places in (source, target))
+    return tuple(isometries(*distances))

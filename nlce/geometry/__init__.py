@@ -1,1 +1,1 @@
-"""Lattices, and the finite clusters cut from them."""
+"""Lattices, their bonds and shells of neighbours, and the symmetries of sets of sites."""

@@ -1,4 +1,7 @@
-"""Lattices with a unit cell."""
+"""Lattices with a unit cell: their bonds, their momenta, and those that are known by name.
+
+A momentum is given as `k_over_pi`: for each translation a, the number k·a/π.
+"""
 
 import itertools
 import math
@@ -16,7 +19,7 @@ _SAME_LENGTH = 1.01
 
 
 class Bond(NamedTuple):
-    """From site `start` of a cell to site `end` of the cell `offset` translations away."""
+    """A link from site `start` of a cell to site `end` of the cell `offset` translations away."""
 
     start: int
     end: int
@@ -24,6 +27,7 @@ class Bond(NamedTuple):
 
     @property
     def reverse(self) -> "Bond":
+        """The same link, seen from its other end."""
         return Bond(self.end, self.start, tuple(-step for step in self.offset))
 
     def __str__(self) -> str:
@@ -33,9 +37,11 @@ class Bond(NamedTuple):
 
 @dataclass(frozen=True)
 class Lattice:
-    """Cartesian translations and site positions, and a labelled path through the zone in k·a/π.
+    """A periodic set of sites: the `basis` of one cell, repeated by the `translations`.
 
-    If `bonds` is None, nearest neighbours are found by distance. If it is empty, there are none.
+    Both are Cartesian vectors. `path` lists the labelled corners, in k·a/π, of the path through the
+    Brillouin zone along which bands are drawn. `bonds` are the nearest-neighbour bonds: if it is
+    None they are found by distance, and if it is empty there are none.
     """
 
     name: str
@@ -59,7 +65,10 @@ class Lattice:
         return result
 
     def neighbours(self, shell: int = 1) -> tuple[Bond, ...]:
-        """The bonds to first, second, … neighbours, each pair once. `bonds` come first."""
+        """The bonds of one cell to its first, second, … neighbours, each pair once.
+
+        If `bonds` are given, they are the first shell, and the shortest of the rest are the second.
+        """
         if self.bonds is None:
             return distance_shell(self, shell)
         return self.bonds if shell == 1 else distance_shell(self, shell - 1)
@@ -75,8 +84,8 @@ class Lattice:
         lengths = np.diff(self.distance_along(corners))
         steps = np.maximum(1, np.rint(count * lengths / lengths.sum()).astype(int))
         legs = [
-            np.linspace(a, b, n, endpoint=False)
-            for a, b, n in zip(corners, corners[1:], steps, strict=False)
+            np.linspace(start, end, points, endpoint=False)
+            for start, end, points in zip(corners, corners[1:], steps, strict=False)
         ]
         return np.concatenate([*legs, corners[-1:]])
 
@@ -86,7 +95,11 @@ class Lattice:
         return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(cartesian, axis=0), axis=1))])
 
     def zone_grid(self) -> Reals:
-        """The fixed momenta on which errors are judged, whatever the user asks to see."""
+        """The fixed momenta on which errors are judged, whatever the user asks to see.
+
+        They cover the Brillouin zone evenly, as [k, translation] with k·a/π in [0, 2). The counts
+        are multiples of 6, so that the grid holds both k·a = π and 2π/3.
+        """
         count = {1: 96, 2: 24, 3: 12}[self.dimension]
         axis = np.arange(count) * 2 / count
         return np.array(list(itertools.product(axis, repeat=self.dimension)))
@@ -100,12 +113,13 @@ def distance_shell(lattice: Lattice, shell: int) -> tuple[Bond, ...]:
     # The shell lies no further out than this many of the shortest translation.
     declared = max((max(map(abs, bond.offset)) for bond in given), default=0)
     radius = (shell + declared) * _SAME_LENGTH * np.linalg.norm(translations, axis=1).min()
-    reach = radius * np.linalg.norm(np.linalg.pinv(translations), axis=0)
-    reach = (reach + np.ptp(lattice.fractional_basis, axis=0)).astype(int)
+    # Along each translation, that radius and the cell's width span this many cells.
+    most_steps = radius * np.linalg.norm(np.linalg.pinv(translations), axis=0)
+    most_steps = (most_steps + np.ptp(lattice.fractional_basis, axis=0)).astype(int)
     found = []
-    for offset in itertools.product(*(range(-n, n + 1) for n in reach)):
+    for offset in itertools.product(*(range(-n, n + 1) for n in most_steps)):
         for start, end in itertools.combinations_with_replacement(range(len(basis)), 2):
-            if start < end or offset > (0,) * lattice.dimension:
+            if start < end or offset > (0,) * lattice.dimension:  # each pair from one end only
                 step = np.array(offset) @ translations + basis[end] - basis[start]
                 found.append((math.hypot(*step), Bond(start, end, offset)))
     taken = {*given, *(bond.reverse for bond in given)}
@@ -115,15 +129,16 @@ def distance_shell(lattice: Lattice, shell: int) -> tuple[Bond, ...]:
     return tuple(sorted(bond for length, bond in found if inner < length <= outer))
 
 
-_G1, _G2, _G3 = ("Γ", (0.0,)), ("Γ", (0.0, 0.0)), ("Γ", (0.0, 0.0, 0.0))
+# The centre of the zone in one, two and three dimensions.
+_GAMMA_1D, _GAMMA_2D, _GAMMA_3D = ("Γ", (0.0,)), ("Γ", (0.0, 0.0)), ("Γ", (0.0, 0.0, 0.0))
 AXIS_PATHS: dict[int, tuple[tuple[str, Vector], ...]] = {
-    1: (_G1, ("X", (1,))),
-    2: (_G2, ("X", (1, 0)), ("M", (1, 1)), _G2),
-    3: (_G3, ("X", (1, 0, 0)), ("M", (1, 1, 0)), _G3, ("R", (1, 1, 1))),
+    1: (_GAMMA_1D, ("X", (1,))),
+    2: (_GAMMA_2D, ("X", (1, 0)), ("M", (1, 1)), _GAMMA_2D),
+    3: (_GAMMA_3D, ("X", (1, 0, 0)), ("M", (1, 1, 0)), _GAMMA_3D, ("R", (1, 1, 1))),
 }
 _HEIGHT = math.sqrt(3) / 2
 _HEXAGONAL = ((1.0, 0.0), (-0.5, _HEIGHT))
-_HEXAGONAL_PATH = (_G2, ("M", (1, 0)), ("K", (2 / 3, 2 / 3)), _G2)
+_HEXAGONAL_PATH = (_GAMMA_2D, ("M", (1, 0)), ("K", (2 / 3, 2 / 3)), _GAMMA_2D)
 
 LATTICES = {
     lattice.name: lattice

@@ -49,6 +49,7 @@ def splits(lattice: Lattice, last_neighbour: int) -> Iterator[Split]:
 
 
 def _difference(lattice: Lattice, inner: Bond, outer: Bond) -> float:
+    """How much longer the `outer` bond is than the `inner` one."""
     return lattice.length(outer) - lattice.length(inner)
 
 

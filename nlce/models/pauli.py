@@ -13,7 +13,11 @@ from nlce.arrays import Array, Integers, Reals
 
 
 class Pauli(NamedTuple):
-    """One letter X, Y or Z on each of some sites, which ascend."""
+    """A Pauli word P: a product of one matrix X, Y or Z on each of some sites, which ascend.
+
+    On basis states it flips the bits of `flips`, and gives a sign for each set bit of `signs`.
+    Below, ^ is the exclusive or of bits, and popcount is the number of set bits.
+    """
 
     letters: str
     sites: tuple[int, ...]
@@ -27,16 +31,24 @@ class Pauli(NamedTuple):
     @property
     def flips(self) -> int:
         """Mask of the sites with X or Y."""
-        return sum(1 << s for s, a in zip(self.sites, self.letters, strict=True) if a != "Z")
+        return sum(
+            1 << site
+            for site, letter in zip(self.sites, self.letters, strict=True)
+            if letter != "Z"
+        )
 
     @property
     def signs(self) -> int:
         """Mask of the sites with Y or Z."""
-        return sum(1 << s for s, a in zip(self.sites, self.letters, strict=True) if a != "X")
+        return sum(
+            1 << site
+            for site, letter in zip(self.sites, self.letters, strict=True)
+            if letter != "X"
+        )
 
     @property
     def phase(self) -> complex:
-        """⟨x|P|x ^ flips⟩ = phase · (-1)^popcount(x & signs)."""
+        """The factor (-i)^(number of Y) in ⟨x|P|x ^ flips⟩ = phase·(-1)^popcount(x & signs)."""
         return (1, -1j, -1, 1j)[self.letters.count("Y") % 4]
 
     @property
@@ -49,14 +61,15 @@ class Pauli(NamedTuple):
         return Pauli.on(self.letters, (permutation[site] for site in self.sites))
 
     def commutes(self, other: "Pauli") -> bool:
+        """Whether two words commute: their letters differ on an even number of shared sites."""
         return ((self.flips & other.signs) ^ (self.signs & other.flips)).bit_count() % 2 == 0
 
     def elements(self, rows: Integers) -> Array:
-        """⟨x|P|x ^ flips⟩ for each x in rows."""
+        """The one non-zero matrix element ⟨x|P|x ^ flips⟩ of each row x in `rows`."""
         return self.phase * bit_signs(rows, self.signs)
 
     def apply(self, states: Array) -> Array:
-        """P|state⟩ along the last axis."""
+        """Apply the word to state vectors, whose 2^N amplitudes run along the last axis."""
         rows = np.arange(states.shape[-1])
         result: Array = self.elements(rows) * states[..., rows ^ self.flips]
         return result
@@ -75,13 +88,17 @@ def rotated(states: Array, rotations: Iterable[Rotation]) -> Array:
 
 @dataclass(frozen=True)
 class Hamiltonian:
-    """Σ coefficient · word on numbered sites. Terms are sorted, distinct and non-zero."""
+    """A sum of Pauli words with real coefficients, on `sites` numbered spins.
+
+    The terms are sorted, distinct and non-zero, so equal operators compare equal.
+    """
 
     sites: int
     terms: tuple[tuple[Pauli, float], ...]
 
     @classmethod
     def from_terms(cls, sites: int, terms: Iterable[tuple[Pauli, float]]) -> Self:
+        """The sum of any terms: equal words are added up, and those that cancel are dropped."""
         summed: dict[Pauli, float] = {}
         for word, coefficient in terms:
             summed[word] = summed.get(word, 0.0) + coefficient
@@ -89,10 +106,12 @@ class Hamiltonian:
 
     @cached_property
     def keeps_parity(self) -> bool:
+        """Whether H commutes with the parity ΠZ, so that it flips spins only in pairs."""
         return all(word.keeps_parity for word, _ in self.terms)
 
     @cached_property
     def is_real(self) -> bool:
+        """Whether the matrix of H is real, as it is if every word has an even number of Y."""
         return all(word.phase.imag == 0 for word, _ in self.terms)
 
     @cached_property
@@ -122,21 +141,29 @@ class Hamiltonian:
         )
 
     def squared(self) -> "Hamiltonian":
-        """H², with the identity as the empty word. Terms that anticommute cancel."""
+        """The operator H² as a sum of words, with the identity as the empty word.
+
+        Two words that anticommute cancel between their two orders. The product of two that commute
+        is, up to a sign, the word whose masks are the exclusive or of theirs.
+        """
         products = []
-        for (a, x), (b, y) in itertools.product(self.terms, repeat=2):
-            if a.commutes(b):
-                flips, signs = a.flips ^ b.flips, a.signs ^ b.signs
-                sites = [s for s in range(self.sites) if (flips | signs) >> s & 1]
-                letters = "".join(" XZY"[(flips >> s & 1) + 2 * (signs >> s & 1)] for s in sites)
+        for (left, left_value), (right, right_value) in itertools.product(self.terms, repeat=2):
+            if left.commutes(right):
+                flips, signs = left.flips ^ right.flips, left.signs ^ right.signs
+                sites = [site for site in range(self.sites) if (flips | signs) >> site & 1]
+                # A site with only a flip has X, one with only a sign Z, and one with both Y.
+                letters = "".join(
+                    " XZY"[(flips >> site & 1) + 2 * (signs >> site & 1)] for site in sites
+                )
                 word = Pauli(letters, tuple(sites))
-                sign = a.phase * b.phase / word.phase * (-1) ** (a.flips & b.signs).bit_count()
-                products.append((word, sign.real * x * y))
+                reordering = (-1) ** (left.flips & right.signs).bit_count()
+                sign = left.phase * right.phase / word.phase * reordering
+                products.append((word, sign.real * left_value * right_value))
         return Hamiltonian.from_terms(self.sites, products)
 
     @property
     def norm_bound(self) -> float:
-        """No eigenvalue is larger in magnitude."""
+        """The sum of all |coefficients|, which no eigenvalue exceeds in magnitude."""
         return sum(abs(coefficient) for _, coefficient in self.terms)
 
     @property
@@ -145,12 +172,13 @@ class Hamiltonian:
         return max((abs(coefficient) for _, coefficient in self.terms), default=1.0)
 
     def moved(self, permutation: Sequence[int]) -> "Hamiltonian":
+        """The Hamiltonian with site i taken to permutation[i]."""
         moved = ((word.moved(permutation), coefficient) for word, coefficient in self.terms)
         return Hamiltonian.from_terms(self.sites, moved)
 
 
 def bit_signs(states: Integers, mask: int) -> Reals:
-    """(-1)^popcount(state & mask)."""
+    """The sign (-1)^popcount(state & mask) of each state: the product of Z over the mask's sites."""
     result: Reals = 1.0 - 2.0 * (np.bitwise_count(states & mask) & 1)
     return result
 

@@ -15,6 +15,7 @@ from nlce.compiled import kernel
 from nlce.models.pauli import Hamiltonian, Pauli, Rotation, rotated
 from nlce.models.reference import BareStates, Reference
 
+# A rotation by this angle makes an equal superposition of a state and its image under the word.
 _QUARTER = math.pi / 4
 
 
@@ -30,7 +31,10 @@ def prepared(sites: int, rotations: Iterable[Rotation] = ()) -> Array:
 
 @dataclass(frozen=True)
 class Polarised(Reference):
-    """`fields` holds the h of each site of the cell."""
+    """The reference with all spins along the field. `fields` holds h for each site of the cell.
+
+    A flip costs 2h, and each site of the cell gives one band.
+    """
 
     fields: tuple[float, ...]
 
@@ -50,14 +54,15 @@ class Polarised(Reference):
 
 
 class SingleFlips(BareStates):
-    """Φ0 = |0…0⟩, and Φ(i+1) = Xi·Φ0 for each site i."""
+    """The bare states of the polarised reference: Φ0 = |0…0⟩, and Φ(i+1) = Xi·Φ0 for site i."""
 
     def identity(self) -> Any:
         return bool(self.particles)
 
     @staticmethod
     def _index(state: int) -> int:
-        return 1 << state - 1 if state else 0
+        """The index of the one basis state that Φ[state] is."""
+        return 1 << (state - 1) if state else 0
 
     def vector(self, state: int) -> Array:
         vector: Array = np.eye(1, 1 << self.sites, self._index(state))[0]
@@ -80,7 +85,11 @@ class SingleFlips(BareStates):
         return permutation[state - 1] + 1 if state else 0
 
     def dressed_guess(self, state: int, ground: Array) -> Array:
-        """i·Y on the particle's site, less its part along the ground state."""
+        """Apply i·Y on the particle's site to `ground`, and remove the part along `ground`.
+
+        Y flips a spin as X does, but a real ground state has no mean value of it, even in a
+        longitudinal field. The factor i keeps a real vector real.
+        """
         guess = np.empty_like(ground)
         _flip(ground, state - 1, -1.0, guess)
         if np.iscomplexobj(ground):  # a real state has no ⟨Y⟩
@@ -88,13 +97,17 @@ class SingleFlips(BareStates):
         return guess
 
     def probed(self, ground: Array) -> Array:
-        """X on each site."""
+        """The vectors Xj·ground, as [site j, amplitude]."""
         rows = np.empty((self.sites, len(ground)), ground.dtype)
         for site, row in enumerate(rows):
             _flip(ground, site, 1.0, row)
         return rows
 
     def first_order(self, hamiltonian: Hamiltonian) -> tuple[float, Array]:
+        """E0 = ⟨Φ0|H|Φ0⟩, and the N×N matrix of H - E0 between the single flips.
+
+        Only words that flip no spin or two keep the number of flips, so only they contribute.
+        """
         energy, matrix = 0.0, np.zeros((self.sites, self.sites), complex)
         for word, coefficient in hamiltonian.terms:
             if not word.flips:  # a word of Z's changes its sign when one of its sites flips

@@ -16,15 +16,19 @@ Start = Literal[
 ]
 # The starts that are one particle at one place.
 LOCALISED = ("flip", "wall")
+# A rotation by this angle makes an equal superposition of a state and its image under the word.
 _QUARTER = math.pi / 4
 
 
 def plain_start(start: Start, sites: int) -> list[Rotation]:
-    """The starts that do not depend on H.
+    """The rotations that make one of the starts that do not depend on H.
 
     "even" is |0…0⟩, "flip" has the middle site flipped, and in "bell" two middle sites share one
     flip. The cats are (|+…+⟩ ± |-…-⟩)/√2, the two ordered states of the Ising ring combined to a
     definite parity. "wall" is |+…+⟩, which has one domain wall if the ring's last bond is twisted.
+
+    The localised starts follow Jaiswal, Lovas and Balents (2025): Sec. III for the magnon, and Sec.
+    IV for the domain wall.
     """
     middle = sites // 2
     cat = [(Pauli("XY", pair), -_QUARTER) for pair in itertools.pairwise(range(sites))]
@@ -40,12 +44,12 @@ def plain_start(start: Start, sites: int) -> list[Rotation]:
 
 
 def singlets(pairs: Iterable[tuple[int, ...]]) -> list[Rotation]:
-    """(|10⟩ - |01⟩)/√2 on each pair of sites."""
+    """The rotations that make the singlet (|10⟩ - |01⟩)/√2 on each pair of sites."""
     return [step for pair in pairs for step in (*flips(pair[:1]), (Pauli("YX", pair), -_QUARTER))]
 
 
 def product(flipped: Iterable[int]) -> list[Rotation]:
-    """The state of the Z basis with these sites flipped."""
+    """The rotations that make the state of the Z basis with these sites flipped."""
     return flips(flipped)
 
 

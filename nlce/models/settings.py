@@ -1,4 +1,8 @@
-"""The [model] table."""
+"""The [model] table of a campaign file: how it is checked, and how it becomes a `Model`.
+
+A model is given by name, by a short table of Pauli letters and coefficients, or by a list of terms.
+All three forms are turned into the list.
+"""
 
 import itertools
 import math
@@ -15,16 +19,19 @@ from nlce.models.polarised import Polarised
 from nlce.parsing import Coupling, Integer, Number, Table, as_typed, coupling, refusal, suggestion
 
 _NAME = r"[A-Za-z][A-Za-z0-9_]{0,31}"
+# A strength such as "-0.5*J2". The three groups are its sign, its factor and the coupling's name.
 _SCALED = re.compile(rf"([-+]?)\s*(?:([0-9.]+(?:[eE][-+]?\d+)?)\s*\*\s*)?({_NAME})")
 
 
 def _letters(value: Any) -> str:
+    """A term's one or two Pauli letters, checked and in upper case."""
     if not isinstance(value, str) or not re.fullmatch("[XYZ]{1,2}", value.upper()):
         raise ValueError(f"a term is one or two of the letters X, Y and Z, not {as_typed(value)}")
     return value.upper()
 
 
 def _strength(value: Any) -> float | str:
+    """A term's strength, checked: a number, or the text that names and scales a coupling."""
     if isinstance(value, str) and (match := _SCALED.fullmatch(value.strip())):
         coupling(match[2] or 1)
         return value.strip()
@@ -39,6 +46,7 @@ def _strength(value: Any) -> float | str:
 
 
 def _short_form(terms: Mapping[str, Any]) -> dict[str, Any]:
+    """The table of terms such as { Z = -1, XX = -0.5 }, with its letters checked."""
     result = {_letters(letters): value for letters, value in terms.items()}
     if len(result) < len(terms):
         raise ValueError("a term is given twice, in upper and in lower case")
@@ -53,6 +61,8 @@ Vector = Annotated[
 
 
 class BondSettings(Table):
+    """One bond of a custom cell, as the file gives it."""
+
     sites: tuple[Site, Site] = (0, 0)
     """The bond's start and end, numbered within the cell from 0."""
     offset: Offset
@@ -60,6 +70,8 @@ class BondSettings(Table):
 
 
 class CellSettings(Table):
+    """A custom lattice, given by its unit cell in place of a name."""
+
     translations: tuple[Vector, ...] = Field(min_length=1, max_length=3)
     """The primitive translations, as Cartesian vectors."""
     sites: tuple[Vector, ...] = Field(min_length=1, max_length=24)
@@ -70,6 +82,7 @@ class CellSettings(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse a cell that makes no lattice, sites that coincide, and bonds given twice."""
         if len({len(vector) for vector in self.translations + self.sites}) > 1:
             raise refusal("sites", "all translations and sites need the same number of components")
         if np.linalg.matrix_rank(self.translations, rtol=1e-2) < len(self.translations):
@@ -78,9 +91,8 @@ class CellSettings(Table):
         if np.abs(lattice.fractional_basis).max() > 8:
             raise refusal("sites", "a site lies more than 8 translations from the origin")
         translations, unit = np.array(self.translations), math.hypot(*self.translations[0])
-        for (first, one), (second, other) in itertools.combinations(
-            enumerate(np.array(self.sites)), 2
-        ):
+        numbered = enumerate(np.array(self.sites))
+        for (first, one), (second, other) in itertools.combinations(numbered, 2):
             cells = np.rint((one - other) @ np.linalg.pinv(translations))
             if math.dist(one - other, cells @ translations) < 2e-3 * unit:
                 raise refusal(
@@ -102,6 +114,7 @@ class CellSettings(Table):
         return self
 
     def build(self) -> Lattice:
+        """The lattice of this cell, with the path through the zone that a square or cubic one has."""
         bonds = None
         if self.bonds is not None:
             bonds = tuple(Bond(*bond.sites, bond.offset) for bond in self.bonds)
@@ -110,6 +123,7 @@ class CellSettings(Table):
 
 
 def _check_bond(key: str, lattice: Lattice, bond: Bond) -> None:
+    """Refuse, under the file's `key`, a bond that does not join two sites of this lattice."""
     if len(bond.offset) != lattice.dimension:
         raise refusal(
             key,
@@ -126,6 +140,8 @@ def _check_bond(key: str, lattice: Lattice, bond: Bond) -> None:
 
 
 class TermSettings(Table):
+    """One entry in a list of terms: a field or an exchange, its strength, and where it acts."""
+
     pauli: Annotated[str, BeforeValidator(_letters)]
     """One letter for a field, or two for a bond; the first acts at the bond's start."""
     strength: Annotated[float | str, BeforeValidator(_strength)]
@@ -139,6 +155,7 @@ class TermSettings(Table):
 
     @property
     def coupling(self) -> str | None:
+        """The name of the coupling in `strength`, or None if that is a plain number."""
         match = isinstance(self.strength, str) and _SCALED.fullmatch(self.strength)
         return match[3] if match else None
 
@@ -148,8 +165,10 @@ class TermSettings(Table):
         return self.sites is not None or self.offset is not None
 
     def value(self, couplings: Mapping[str, float]) -> float:
+        """The term's coefficient in H, at these values of the named couplings."""
         if isinstance(self.strength, str) and (match := _SCALED.fullmatch(self.strength)):
-            return float(match[1] + (match[2] or "1")) * couplings[match[3]]
+            sign, factor, name = match.groups()
+            return float(sign + (factor or "1")) * couplings[name]
         return float(self.strength)
 
     def places(self, lattice: Lattice) -> tuple[Any, ...]:
@@ -181,10 +200,12 @@ class TermSettings(Table):
 
 
 def _form(value: Any) -> str:
+    """Tell pydantic which form of a key was typed, so that it reports only that form's errors."""
     return "<table>" if isinstance(value, Mapping | Table) else "<plain>"
 
 
 LatticeName = Literal["chain", "ladder", "square", "triangular", "honeycomb", "kagome", "cubic"]
+# The terms of the models that have a name. "tfim" is the transverse-field Ising model.
 _NAMED = {
     "tfim": {"Z": "-h", "XX": "-J", "X": "-hl"},
     "heisenberg": {"Z": "-h", "XX": "J", "YY": "J", "ZZ": "J", "X": "-hl"},
@@ -192,6 +213,8 @@ _NAMED = {
 
 
 class ModelSettings(Table):
+    """The [model] table: a lattice, the terms of H, and the values that each coupling takes."""
+
     name: Literal["tfim", "heisenberg"] | None = None
     """The model "tfim" is H = -h ΣZ - J ΣXX - hl ΣX, and is meant when there are no `terms`.
     "heisenberg" has J Σ(XX + YY + ZZ) on the bonds."""
@@ -220,6 +243,7 @@ class ModelSettings(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        """Refuse keys that are missing or clash, and couplings that are undefined or unused."""
         if self.terms is None and self.name != "heisenberg" and self.J is None:
             raise refusal("J", "this key is required, unless the model is given by terms")
         for key in ("name", "h", "J", "hl"):
@@ -233,6 +257,7 @@ class ModelSettings(Table):
             raise refusal(f"couplings.{name}", "no term uses this coupling")
         if not self.all_terms():
             raise refusal("terms", "the model needs at least one term")
+        # Building one point shows whether every term fits the lattice.
         self.build({name: values[0] for name, values in self.sweeps().items()})
         return self
 
@@ -244,22 +269,34 @@ class ModelSettings(Table):
         return {"h": self.h or (field,), "J": self.J or (1.0,), "hl": self.hl or (0.0,)}
 
     def points(self) -> list[dict[str, float]]:
+        """Every combination of the couplings' values, with the last coupling running fastest."""
         sweeps = self.sweeps()
         return [dict(zip(sweeps, row, strict=True)) for row in itertools.product(*sweeps.values())]
 
     @property
     def geometry(self) -> Lattice:
+        """The lattice, whether the file names it or gives its cell."""
         return LATTICES[self.lattice] if isinstance(self.lattice, str) else self.lattice.build()
 
     def all_terms(self) -> tuple[TermSettings, ...]:
         """The model as a list of terms, in whichever form the file gives it."""
         if isinstance(self.terms, tuple):
             return self.terms
-        named = _NAMED[self.name or "tfim"] if self.terms is None else {p: p for p in self.terms}
-        return tuple(TermSettings.model_construct(pauli=p, strength=s) for p, s in named.items())
+        if self.terms is None:
+            strengths = _NAMED[self.name or "tfim"]
+        else:  # in the short form, each term's letters are also the name of its coupling
+            strengths = {letters: letters for letters in self.terms}
+        return tuple(
+            TermSettings.model_construct(pauli=letters, strength=strength)
+            for letters, strength in strengths.items()
+        )
 
     def build(self, couplings: Mapping[str, float]) -> Model:
-        """The model at one coupling point."""
+        """The model at one coupling point.
+
+        Terms that vanish there are left out. The reference is polarised, and a site's field h is
+        minus its coefficient of Z.
+        """
         lattice = self.geometry
         terms = [
             (term.pauli, place, term.value(couplings))
