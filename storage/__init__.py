@@ -1,1 +1,1 @@
-"""Records in Zarr: keys, commits and the format version."""
+"""The store, which keeps records and results in the array format Zarr, safe from crashes."""

@@ -13,6 +13,7 @@ from nlce.record import Record
 if TYPE_CHECKING:
     import xarray
 
+# A Zarr group, which is a folder of arrays: the bytes of each file, by its path within the folder.
 Group = dict[str, bytes]
 
 
@@ -27,6 +28,7 @@ def _bytes(contents: dict[str, Any]) -> Group:
 
 
 def encode(record: Record) -> Group:
+    """A record as a Zarr group: each array in one chunk, and the facts as attributes."""
     contents: dict[str, Any] = {}
     store = MemoryStore(contents)
     for name, array in record.arrays.items():
@@ -42,6 +44,7 @@ def encode(record: Record) -> Group:
 
 
 def decode(group: Group, without: tuple[str, ...] = ()) -> Record:
+    """The record in a group, leaving out the arrays that are named in `without`."""
     store = MemoryStore({path: Buffer.from_bytes(data) for path, data in group.items()})
     names = [path.removesuffix("/zarr.json") for path in group if path.endswith("/zarr.json")]
     arrays = {
@@ -53,6 +56,7 @@ def decode(group: Group, without: tuple[str, ...] = ()) -> Record:
 
 
 def encode_dataset(dataset: "xarray.Dataset") -> Group:
+    """A result as a Zarr group that xarray can open by itself."""
     contents: dict[str, Any] = {}
     dataset.to_zarr(MemoryStore(contents), zarr_format=3, consolidated=False)
     return _bytes(contents)

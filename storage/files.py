@@ -1,4 +1,7 @@
-"""Bytes under a folder or an fsspec URL. Names are never read as patterns."""
+"""Files under a folder or a URL, behind the few operations that the store needs.
+
+URLs are opened with the library fsspec. Names are never read as patterns.
+"""
 
 import contextlib
 import os
@@ -15,20 +18,29 @@ from nlce.errors import InputError
 
 
 class Files(Protocol):
-    def read(self, path: str) -> bytes | None: ...
+    """The files under one root. Paths are relative to it, with "/" between their parts."""
 
-    def write(self, path: str, data: bytes) -> None: ...
+    def read(self, path: str) -> bytes | None:
+        """A file's bytes, or None if it does not exist."""
+
+    def write(self, path: str, data: bytes) -> None:
+        """Write or overwrite a file, and make its folders. A crash may leave a part of it."""
 
     def create(self, path: str, data: bytes) -> bool:
         """Write a whole file at once, unless it exists. Says whether it did."""
 
-    def names(self, folder: str) -> list[str]: ...
+    def names(self, folder: str) -> list[str]:
+        """The sorted names in a folder; there are none if it does not exist."""
 
-    def remove(self, folder: str) -> None: ...
+    def remove(self, folder: str) -> None:
+        """Delete a folder with all that it holds, as far as that is possible. It never raises."""
 
 
 def absolute(location: str | os.PathLike[str]) -> str:
-    """The location as every worker must see it."""
+    """A store's location in the form that means the same to every worker, wherever it runs.
+
+    A path is made absolute. A URL with a password or options is refused.
+    """
     text = os.fspath(location)
     if "://" not in text or text.startswith("file://"):
         return str(Path(os.path.expanduser(text.removeprefix("file://"))).resolve())  # noqa: PTH111
@@ -42,10 +54,13 @@ def absolute(location: str | os.PathLike[str]) -> str:
 
 
 def files_at(location: str) -> Files:
+    """The files at a location that `absolute` has given."""
     return _Remote(location) if "://" in location else _Local(Path(location))
 
 
 class _Local:
+    """`Files` in a folder of this machine's file system."""
+
     def __init__(self, root: Path) -> None:
         self._root = root
 
@@ -60,6 +75,7 @@ class _Local:
         (self._root / path).write_bytes(data)
 
     def create(self, path: str, data: bytes) -> bool:
+        """Write a draft, and give it its name by a hard link, which fails if the name is taken."""
         target = self._root / path
         draft = target.with_name(f".{uuid.uuid4().hex}.draft")
         try:
@@ -69,7 +85,7 @@ class _Local:
             return False
         except OSError:
             if not draft.exists() or draft.stat().st_size < len(data):
-                raise
+                raise  # it was the writing that failed, and not the link
             if target.exists():  # no hard links here, so two writers can both win
                 return False
             draft.replace(target)
@@ -90,7 +106,7 @@ class _Local:
 
 @contextlib.contextmanager
 def _as_os_error() -> Iterator[None]:
-    """Every remote file system has errors of its own."""
+    """Turn the errors of a remote file system, whatever their type, into OSError."""
     try:
         yield
     except OSError:
@@ -100,6 +116,8 @@ def _as_os_error() -> Iterator[None]:
 
 
 class _Remote:
+    """`Files` at a URL, such as s3://…. Listings are not cached, since others write there too."""
+
     def __init__(self, url: str) -> None:
         try:
             self._fs, self._root = fsspec.url_to_fs(url, use_listings_cache=False)

@@ -1,4 +1,4 @@
-"""The store: the only record of what is done."""
+"""The store, which alone says what work is done. docs/store.md describes its layout."""
 
 import hashlib
 import json
@@ -14,17 +14,22 @@ from storage.shelf import Shelf
 if TYPE_CHECKING:
     import xarray
 
+# The version of the layout. A store with a higher one is refused.
 FORMAT = 1
 
 
 def digest(identity: Any) -> str:
-    """The key of anything that JSON can hold."""
+    """The key of anything that JSON can hold: the first 32 hexadecimal digits of its SHA-256."""
     text = json.dumps(identity, sort_keys=True, allow_nan=False)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 class Store:
-    """Made by `open`. `id` is None while the store does not exist."""
+    """A folder or URL that holds records, campaigns, results and journals. Make one with `open`.
+
+    `records` and `campaigns` are its shelves of those. `id` is a random name that tells this store
+    from any other, and is None while the store does not exist.
+    """
 
     def __init__(self, location: str, id: str | None) -> None:
         self.location, self.id = location, id
@@ -33,11 +38,15 @@ class Store:
         self.campaigns = Shelf(self._files, "campaigns")
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """Send only the location and id to a worker, which then opens its own connection."""
         return Store, (self.location, self.id)
 
     @classmethod
     def open(cls, location: str | os.PathLike[str], *, create: bool = False) -> Self:
-        """Refuses anything but one of our stores, an empty folder, or nothing at all."""
+        """Open the store at a location and, with `create`, make it if nothing is there yet.
+
+        Raises InputError for anything but one of our stores, an empty folder, or nothing at all.
+        """
         store = cls(absolute(location), None)
         try:
             store.id = store._identify(create)
@@ -48,7 +57,10 @@ class Store:
         return store
 
     def _identify(self, create: bool) -> str | None:
-        entries = [n for n in self._files.names("") if not n.endswith((".draft", ".DS_Store"))]
+        """Read the store's id and check its format, after creating the store if that is asked for."""
+        entries = [
+            name for name in self._files.names("") if not name.endswith((".draft", ".DS_Store"))
+        ]
         if not entries and not create:
             return None
         if not entries:
@@ -70,15 +82,14 @@ class Store:
         return identity
 
     def journal(self, key: str) -> Shelf:
-        """Checkpoints, job tags, claims and failures that belong to one key."""
+        """The shelf for the checkpoints, job tags, claims and failures that belong to one key."""
         return Shelf(self._files, f"journal/{key}")
 
     def keep_result(self, prefix: str, dataset: "xarray.Dataset") -> str:
         """Commit a reduced result, unless it is there already, and give its group's path."""
         group, shelf = encode_dataset(dataset), Shelf(self._files, "results")
-        name = (
-            f"{prefix}-{digest({p: hashlib.sha256(d).hexdigest() for p, d in group.items()})[:12]}"
-        )
+        checksums = {path: hashlib.sha256(data).hexdigest() for path, data in group.items()}
+        name = f"{prefix}-{digest(checksums)[:12]}"
         if shelf.find(name) is None:
             shelf.commit(name, group)
         found = shelf.find(name)
