@@ -19,13 +19,18 @@ from storage.shelf import Shelf
 from storage.store import Store
 from tasks.problems.problem import Context, Job, Problem
 
+# The least time between two checkpoints of a training, and between two of its log lines.
 CHECKPOINT_SECONDS = 45.0
 _LOG_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`is_unstored`: the store failed and not the solver, so a later run may well succeed."""
+    """How a job ended. Its record, if it has one, is in the store and not here.
+
+    `message` gives the cause of a failure, and `seconds` the time spent solving. With
+    `is_unstored`, the store failed and not the solver, so a later run may well succeed.
+    """
 
     status: Literal["solved", "reused", "failed", "session closed"]
     message: str = ""
@@ -39,12 +44,16 @@ def _libraries() -> threadpoolctl.ThreadpoolController:
 
 
 def one_blas_thread() -> Any:
-    """Threaded BLAS would oversubscribe the workers, and change the order of sums."""
+    """A context in which the linear algebra library (BLAS) uses one thread.
+
+    More would oversubscribe the workers, and change the order of sums.
+    """
     return _libraries().limit(limits=1, user_api="blas")
 
 
 @cache
 def versions(device: bool = False) -> dict[str, str]:
+    """The versions of the libraries that a record's numbers depend on; Qiskit's for a `device`."""
     qiskit = ("qiskit", "qiskit-aer", "qiskit-ibm-runtime") if device else ()
     return {name: version(name) for name in ("nlce-flow", "numpy", "scipy", "numba", *qiskit)}
 
@@ -57,7 +66,12 @@ def execute(
     say: Callable[[str], None] = lambda message: None,
     cores: Cores = one_core,
 ) -> Outcome:
-    """Never raises for a failure of the work itself, so that the other jobs go on."""
+    """Solve a job's problem and commit its record, unless the store has that already.
+
+    `session` names the device's open session, if any. `say` takes lines for the log, and `cores`
+    tells the simulator how many cores it may use. A failure of the work itself is never raised but
+    given as the outcome, so that the other jobs go on.
+    """
     start = time.monotonic()
     try:
         # Dask runs a finished task again if its worker dies.
@@ -82,11 +96,13 @@ def failure(job: Job, store: Store, message: str) -> Outcome:
 
 
 def last_failure(key: str, store: Store) -> str | None:
+    """The message of the latest failure that was noted for this key, if there is one."""
     entry = _latest(store.journal(key), "failure-")
     return str(entry.facts["message"]) if entry else None
 
 
 def _latest(journal: Shelf, prefix: str) -> Record | None:
+    """The newest intact entry with this prefix. Names end in their time, and so sort by it."""
     entries = (journal.get(name) for name in reversed(journal.names()) if name.startswith(prefix))
     return next(filter(None, entries), None)
 
@@ -94,13 +110,18 @@ def _latest(journal: Shelf, prefix: str) -> Record | None:
 def _solve(
     job: Job, store: Store, session: str | None, say: Callable[[str], None], cores: Cores
 ) -> None:
+    """Solve a problem from its warm starts or last checkpoint, and commit the record.
+
+    The record gains the facts that say how it was made. Its checkpoints are then removed.
+    """
+
     def read(problem: Problem) -> Record:
         if (record := store.records.get(problem.key)) is None:
             raise SolverError(f"the {problem.kind} record that it builds on is missing")
         return record
 
     journal, start = store.journal(job.key), time.monotonic()
-    warm = [(p, record) for p in job.warm if (record := store.records.get(p.key))]
+    warm = [(parent, record) for parent in job.warm if (record := store.records.get(parent.key))]
     parents = [problem.key for problem, _ in warm]
     saved = _latest(journal, "checkpoint-")
     if saved:
@@ -117,7 +138,8 @@ def _solve(
     )
     with one_blas_thread():
         record = job.problem.solve(context)
-    if not all(np.isfinite(a).all() for name, a in record.arrays.items() if name != "spin"):
+    # A spectrum's spin is NaN by design where the total spin is not conserved.
+    if not all(np.isfinite(array).all() for name, array in record.arrays.items() if name != "spin"):
         raise SolverError("the solver returned numbers that are not finite")
     about = {"kind": job.problem.kind, "label": job.label, "problem": job.problem.identity()}
     history = {"warm_start": parents, "seconds": time.monotonic() - start}
@@ -127,6 +149,11 @@ def _solve(
 
 
 class _Ticker:
+    """The callback of a training, which now and then logs its message and saves a checkpoint.
+
+    The last two checkpoints are kept, in case the newer one is damaged.
+    """
+
     def __init__(self, journal: Shelf, say: Callable[[str], None]) -> None:
         self._journal, self._say = journal, say
         self._saved, self._said = time.monotonic(), -np.inf

@@ -1,4 +1,7 @@
-"""The Prefect task around `execute`. The store is the only cache."""
+"""The wrapper that lets Prefect, the library that tracks runs, show `execute` as a task.
+
+Prefect's cache is off, because the store alone says what is done.
+"""
 
 from typing import Any
 
@@ -12,7 +15,7 @@ from tasks.problems.problem import Job
 
 
 class JobFailedError(Exception):
-    """Turns the task run red in the UI. Its argument is the outcome."""
+    """Carries a failed job's `Outcome` as its argument, so that Prefect marks the task as failed."""
 
     def __str__(self) -> str:
         return str(self.args[0].message)
@@ -22,7 +25,10 @@ class JobFailedError(Exception):
 def job_task(
     job: Job, store: Store, session: str | None, cores: Cores, parents: list[Any]
 ) -> Outcome:
-    """`parents` only draw the edges in the UI; their records come from the store."""
+    """Execute a job as a Prefect task, and raise JobFailedError if it leaves no record.
+
+    `parents` only draw the edges in Prefect's graph of the run; their records come from the store.
+    """
     outcome = execute(job, store, session=session, say=get_run_logger().info, cores=cores)
     if outcome.status not in ("solved", "reused"):
         raise JobFailedError(outcome)

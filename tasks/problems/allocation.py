@@ -16,10 +16,21 @@ from tasks.problems.counts import Measurement, Series
 from tasks.problems.problem import Context, Problem
 from tasks.problems.sources import subject_of
 
+# Each batch ends with two probes that calibrate the readout: all qubits in 0, and all in 1.
+_CALIBRATION_PROBES = 2
+
 
 @dataclass(frozen=True)
 class Allocation(Problem):
-    """Which batches make up one point's budget. As a record, it is the same after any restart."""
+    """Decides which batches of shots make up one point's `budget`.
+
+    There is one `Series` for each measured cluster or ring. Batches that are stored already count
+    towards the budget, and the rest is shared out as one new batch for each series, named by this
+    problem's key. The decision is a record, so that a restart never pays for a different one.
+
+    The record's array `shots_<n>` is [batch, probe] for series n, a *probe* being one measured
+    circuit. Its facts are the names of the `batches`, and the `expected_error`.
+    """
 
     kind = "allocation"
     series: tuple[Series, ...]
@@ -27,43 +38,48 @@ class Allocation(Problem):
     budget: int
 
     def identity(self) -> Any:
-        return [(own.key, own.source.weights()) for own in self.series], self.budget
+        return [(series.key, series.source.weights()) for series in self.series], self.budget
 
     @property
     def needs(self) -> tuple[Problem, ...]:
-        return tuple(own.trained for own in self.series)
+        return tuple(series.trained for series in self.series)
 
     def solve(self, context: Context) -> Record:
-        subjects = [subject_of(own.source, context.read(own.trained)) for own in self.series]
+        subjects = [
+            subject_of(series.source, context.read(series.trained)) for series in self.series
+        ]
         errors = single_shot_errors(subjects, self.device, self.budget)
         batches = self._claimed(context.journal, context.has)
         stored = [
-            sum(own.values(), np.zeros(len(e) + 2, int))
-            for own, e in zip(batches, errors, strict=True)
+            sum(of_series.values(), np.zeros(len(probe_errors) + _CALIBRATION_PROBES, int))
+            for of_series, probe_errors in zip(batches, errors, strict=True)
         ]
         more = share_out(errors, stored, self.budget, self.device)
-        for own, shots in zip(batches, more, strict=True):
+        for of_series, shots in zip(batches, more, strict=True):
             if shots.any():
-                own[self.key] = shots
-        arrays = {f"shots_{n}": np.array(list(own.values())) for n, own in enumerate(batches)}
+                of_series[self.key] = shots
+        arrays = {
+            f"shots_{number}": np.array(list(of_series.values()))
+            for number, of_series in enumerate(batches)
+        }
         error = expected_error(errors, [shots.sum(axis=0) for shots in arrays.values()])
-        return Record(arrays, {"batches": [list(own) for own in batches], "expected_error": error})
+        names = [list(of_series) for of_series in batches]
+        return Record(arrays, {"batches": names, "expected_error": error})
 
     def _claimed(
         self, journal: Callable[[str], Any], has: Callable[[Problem], bool]
     ) -> list[dict[str, Integers]]:
-        """Finished batches, and those that were begun and still fit into the budget."""
-        claims = [
-            (
-                not has(Measurement(own, self.device, batch, ())),
-                number,
-                batch,
-                claim.arrays["shots"],
-            )
-            for number, own in enumerate(self.series)
-            for batch in journal(own.key).names()
-            if (claim := journal(own.key).get(batch))
-        ]
+        """For each series, the shots of its earlier batches, by the batch's name.
+
+        Every finished batch counts. One that was only begun counts if it still fits into the
+        budget.
+        """
+        claims = []
+        for number, series in enumerate(self.series):
+            for batch in journal(series.key).names():
+                if claim := journal(series.key).get(batch):
+                    unfinished = not has(Measurement(series, self.device, batch, ()))
+                    claims.append((unfinished, number, batch, claim.arrays["shots"]))
         batches: list[dict[str, Integers]] = [{} for _ in self.series]
         total = 0
         for unfinished, number, batch, shots in sorted(claims, key=lambda claim: claim[:3]):
@@ -72,21 +88,25 @@ class Allocation(Problem):
         return batches
 
     def measurements(self, record: Record) -> list[list[Measurement]]:
-        """The batches of each series."""
+        """The problems that measure the batches of this allocation's record, for each series."""
         return [
             [
-                Measurement(own, self.device, batch, tuple(shots.tolist()))
+                Measurement(series, self.device, batch, tuple(shots.tolist()))
                 for batch, shots in zip(
-                    record.facts["batches"][n], record.arrays[f"shots_{n}"], strict=True
+                    record.facts["batches"][number], record.arrays[f"shots_{number}"], strict=True
                 )
             ]
-            for n, own in enumerate(self.series)
+            for number, series in enumerate(self.series)
         ]
 
 
 def single_shot_errors(
     subjects: list[ClusterSubject | RingSubject], device: DeviceSettings, budget: int
 ) -> list[Reals]:
+    """For each subject and probe, the error in the result if that probe had a single shot.
+
+    A *subject* is a trained circuit with the matrices that are to be measured on it.
+    """
     # The probes that matter only at second order end up with about a third of an even share.
     shots = max(1, budget // len(subjects) // 3)
     return [

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from nlce.clusters.cluster import Cluster
-from nlce.exact.lowest import two_lowest_energies
+from nlce.exact.lowest import lanczos_memory, two_lowest_energies
 from nlce.record import Record
 from quantum.rings.wannier import magnon_purity
 from tasks.problems.problem import Context, Problem, cluster_identity
+from tasks.problems.torus import ring_memory
 
 
 @dataclass(frozen=True)
 class _Check(Problem):
+    """An exact solution that depends on the cluster's Hamiltonian alone."""
+
     cluster: Cluster
 
     def identity(self) -> Any:
@@ -23,7 +26,7 @@ class _Check(Problem):
 
 
 class TwoLowestLevels(_Check):
-    """The ground level and the next one, over all symmetry sectors."""
+    """Finds the `energies` of the ground level and the next one, over all symmetry sectors."""
 
     kind = "two lowest levels"
 
@@ -33,12 +36,12 @@ class TwoLowestLevels(_Check):
     @property
     def memory(self) -> int:
         hamiltonian = self.cluster.hamiltonian
-        per_state = 300 if hamiltonian.is_real else 550
-        return per_state << (self.cluster.sites - hamiltonian.keeps_parity)
+        sites = self.cluster.sites
+        return lanczos_memory(hamiltonian, sites - 1 if hamiltonian.keeps_parity else sites)
 
 
 class MagnonPurity(_Check):
-    """How much of a single magnon the level at each momentum of a ring's exact band is."""
+    """Finds the `purity` of a ring's exact band: how much of one magnon each momentum's level is."""
 
     kind = "magnon purity"
 
@@ -47,4 +50,4 @@ class MagnonPurity(_Check):
 
     @property
     def memory(self) -> int:
-        return 16 * (60 + 10 * self.cluster.sites) << self.cluster.sites
+        return ring_memory(self.cluster)

@@ -10,10 +10,18 @@ from tasks.problems.problem import Context, Problem, cluster_identity
 
 @dataclass(frozen=True)
 class Training(Problem):
+    """Trains one cluster's circuit by the variational quantum eigensolver (VQE), in simulation."""
+
     kind = "circuit"
     vqe: Vqe
 
     def identity(self) -> Any:
+        """The Hamiltonian, the solver's settings, and whatever else shapes the circuit.
+
+        That is the `rung`, which counts how often it was deepened; the symmetries, which tie angles
+        together; the closing bonds of the periodic ansatz "phva"; and whether the training is
+        anchored at the bare states.
+        """
         cluster, settings = self.vqe.cluster, self.vqe.settings.identity()
         shape: list[Any] = [self.vqe.rung]
         if "layers" in settings:  # "N" and 4 are the same circuit on four sites
@@ -30,11 +38,16 @@ class Training(Problem):
         return self.vqe.cluster.sites
 
     def solve(self, context: Context) -> Record:
-        parents = [p.vqe.trained(record) for p, record in context.warm if isinstance(p, Training)]
+        parents = [
+            parent.vqe.trained(record)
+            for parent, record in context.warm
+            if isinstance(parent, Training)
+        ]
         return self.vqe.solve(parents, context.progress)
 
     @property
     def work(self) -> float:
+        """Rough seconds: polynomial for free fermions, and otherwise as the state vector's length."""
         sites, layers = self.vqe.cluster.sites, self.vqe.layers
         if self.vqe.is_identity:
             return 1e-5 * 2.0**sites
@@ -44,15 +57,17 @@ class Training(Problem):
 
     @property
     def memory(self) -> int:
+        """The bytes of the optimiser's curvature matrix, and of the simulator's state vectors."""
         cluster, layers = self.vqe.cluster, self.vqe.layers
-        curvature = 32 * (len(cluster.hamiltonian.terms) * layers // len(cluster.symmetries)) ** 2
+        angles = len(cluster.hamiltonian.terms) * layers // len(cluster.symmetries)
+        curvature = 32 * angles**2  # four matrices of doubles
         if self.vqe.is_free:
             return curvature + 200 * cluster.sites**2 * layers
         states = len(self.vqe.bare)
-        full: int = 16 * 2**cluster.sites
-        own = full // 2 if cluster.hamiltonian.keeps_parity else full
-        return (
-            curvature
-            + own * (layers + 8)
-            + max(own * states * 7, (own + 2 * full) * states + 4 * full)
-        )
+        full_vector: int = 16 * 2**cluster.sites
+        # Parity halves the vectors of the simulator, but the results are made from full ones.
+        vector = full_vector // 2 if cluster.hamiltonian.keeps_parity else full_vector
+        circuit = vector * (layers + 8)
+        in_simulator = vector * states * 7
+        for_results = (vector + 2 * full_vector) * states + 4 * full_vector
+        return curvature + circuit + max(in_simulator, for_results)

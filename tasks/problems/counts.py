@@ -15,7 +15,10 @@ from tasks.problems.sources import Source, sampler_of, subject_of
 
 @dataclass(frozen=True)
 class Series:
-    """All batches of counts that may be pooled: one circuit, its angles, and one device."""
+    """All batches of counts that may be pooled: one circuit, its angles, and one device.
+
+    `trained` is the problem whose record holds the angles. The journal of `key` lists the batches.
+    """
 
     source: Source
     trained: Problem
@@ -23,17 +26,20 @@ class Series:
 
     @classmethod
     def of(cls, source: Source, trained: Problem, record: Record, *about: Any) -> "Series":
-        # No device tells angles apart that agree this well.
+        """The series for the angles in `record`. `about` is whatever else must agree for pooling."""
+        # Angles are rounded to a millionth of a radian, which no device resolves.
         names = (name for name in ("angles", "ground_angles") if name in record.arrays)
         angles = [np.rint(1e6 * record.arrays[name]).astype(int).tolist() for name in names]
-        return cls(
-            source, trained, digest(["series", source.identity(), trained.key, angles, about])
-        )
+        key = digest(["series", source.identity(), trained.key, angles, about])
+        return cls(source, trained, key)
 
 
 @dataclass(frozen=True)
 class Measurement(Problem):
-    """One batch of raw counts."""
+    """Runs one `batch` of a series on the device, with `shots` for each measured circuit.
+
+    Its record holds the raw counts, so that the analysis can change without new shots.
+    """
 
     kind = "counts"
     on_device = True
@@ -51,6 +57,7 @@ class Measurement(Problem):
 
     def solve(self, context: Context) -> Record:
         shots = np.array(self.shots)
+        # The batch is claimed before it is paid for, so that a later allocation counts it in.
         context.journal(self.series.key).put(self.batch, Record({"shots": shots}))
         subject = subject_of(self.series.source, context.read(self.series.trained))
         experiment = subject.experiment(zne=self.device.zne)

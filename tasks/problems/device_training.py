@@ -12,7 +12,10 @@ from tasks.problems.sources import Source, sampler_of, subject_of
 
 @dataclass(frozen=True)
 class Tuning(Problem):
-    """Training on the device. The budget is not in the key, so more shots do not repeat it."""
+    """Trains a simulated circuit's angles further on the device, with a `budget` of shots.
+
+    The budget is not in the key, so more shots do not repeat the training.
+    """
 
     kind = "device training"
     on_device = True
@@ -21,8 +24,8 @@ class Tuning(Problem):
     budget: int
 
     def identity(self) -> Any:
-        own = self.device.train_steps, self.device.readout_correction
-        return self.source.training.key, self.device.identity(), own
+        options = self.device.train_steps, self.device.readout_correction
+        return self.source.training.key, self.device.identity(), options
 
     @property
     def needs(self) -> tuple[Problem, ...]:

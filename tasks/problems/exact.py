@@ -13,6 +13,8 @@ from tasks.problems.problem import Context, Problem, cluster_identity
 
 @dataclass(frozen=True)
 class Exact(Problem):
+    """Solves a cluster exactly, for the levels that grow out of these bare states."""
+
     kind = "exact"
     cluster: Cluster
     bare: BareStates
@@ -29,9 +31,9 @@ class Exact(Problem):
 
     @property
     def work(self) -> float:
-        return (
-            0.01 if fermions.is_free(self.cluster.hamiltonian) else 1e-5 * 2.0**self.cluster.sites
-        )
+        if fermions.is_free(self.cluster.hamiltonian):
+            return 0.01
+        return 1e-5 * 2.0**self.cluster.sites
 
     @property
     def memory(self) -> int:

@@ -7,12 +7,12 @@ from nlce.record import Record
 from quantum.rings.preparation import Preparation
 from quantum.rings.wannier import exact_state
 from tasks.problems.problem import Context, Problem
-from tasks.problems.torus import torus_identity, vector_bytes
+from tasks.problems.torus import ring_memory, torus_identity
 
 
 @dataclass(frozen=True)
 class ExactRingState(Problem):
-    """What a `RingState` would be with a perfect circuit."""
+    """Finds what a `RingState` would be with a perfect circuit, by exact diagonalisation."""
 
     kind = "exact ring state"
     preparation: Preparation
@@ -29,4 +29,4 @@ class ExactRingState(Problem):
 
     @property
     def memory(self) -> int:
-        return vector_bytes(self.preparation.cluster, 60 + 10 * self.preparation.cluster.sites)
+        return ring_memory(self.preparation.cluster)

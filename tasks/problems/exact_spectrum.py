@@ -14,22 +14,29 @@ from tasks.problems.torus import torus_identity, vector_bytes
 
 
 def spectrum_memory(cluster: Cluster, levels: int) -> int:
-    return vector_bytes(
-        cluster, 3 * levels * len(Torus(cluster).parities) * math.prod(cluster.extent) + 60
-    )
+    """An estimate of the bytes for `levels` states per sector, thrice over, and work space."""
+    sectors = len(Torus(cluster).parities) * math.prod(cluster.extent)
+    return vector_bytes(cluster, 3 * levels * sectors + 60)
 
 
 def spectrum_record(spectrum: Spectrum, variances: Any) -> Record:
+    """Pack a spectrum for the store, with the variance of H in the state behind each level.
+
+    `variances` is in the order in which the states were given to `Torus.labelled`.
+    """
     arrays = asdict(spectrum)
     return Record(arrays | {"variance": variances[spectrum.source]})
 
 
 def spectrum_from(record: Record) -> Spectrum:
+    """The spectrum that `spectrum_record` packed, without its variances."""
     return Spectrum(**{part.name: record.arrays[part.name] for part in fields(Spectrum)})
 
 
 @dataclass(frozen=True)
 class ExactSpectrum(Problem):
+    """Finds the lowest `levels` levels of a torus at each momentum and parity, exactly."""
+
     kind = "exact spectrum"
     cluster: Cluster
     levels: int

@@ -4,13 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from nlce.clusters.cluster import Cluster
-from nlce.exact.lowest import lowest_energy
+from nlce.exact.lowest import lanczos_memory, lowest_energy
 from nlce.record import Record
 from tasks.problems.problem import Context, Problem, cluster_identity
 
 
 @dataclass(frozen=True)
 class LowestLevel(Problem):
+    """Finds the exact ground `energy`, whether or not that state grows out of the reference."""
+
     kind = "lowest level"
     cluster: Cluster
 
@@ -26,4 +28,4 @@ class LowestLevel(Problem):
 
     @property
     def memory(self) -> int:
-        return (300 if self.cluster.hamiltonian.is_real else 550) << self.cluster.sites
+        return lanczos_memory(self.cluster.hamiltonian, self.cluster.sites)

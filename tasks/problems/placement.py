@@ -11,7 +11,7 @@ from tasks.problems.problem import Context, Problem
 
 @dataclass(frozen=True)
 class Placement(Problem):
-    """Where a trained subspace sits in the exact spectrum: each low level's weight in it."""
+    """Finds a cluster's exact low `energies`, and each level's weight in a trained subspace."""
 
     kind = "placement"
     training: Training

@@ -1,4 +1,8 @@
-"""What every unit of work has in common."""
+"""What every unit of work has in common.
+
+A `Problem` says what is to be computed, and has the key under which its record is stored. A `Job`
+is a problem as a run submits it, and a `Context` is what the problem may use meanwhile.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -17,7 +21,18 @@ BASE_MEMORY = 250 * 2**20
 
 @dataclass(frozen=True)
 class Context:
-    """What a problem may use while it is solved."""
+    """What a problem may use while it is solved.
+
+    Attributes:
+        read: Gives the record of a problem that this one needs.
+        has: Tells whether a problem has a record.
+        warm: The warm starts that are solved, each with its record.
+        progress: A training's last checkpoint, its callback and its cores.
+        journal: Gives a key's journal, whose entries outlive a crash.
+        say: Writes a line to the log.
+        store_id: The store's id, which sets its jobs on a device apart from other stores'.
+        session: The name of the device's open session, if there is one.
+    """
 
     read: Callable[["Problem"], Record]
     has: Callable[["Problem"], bool]
@@ -30,20 +45,30 @@ class Context:
 
 
 class Problem(ABC):
-    """Its key hashes all that determines the answer. Raise `version` when a fix changes that."""
+    """One thing to compute, whose answer is one record. Each kind of record has a subclass.
+
+    `kind` is the name of that kind in the store. Raise `version` when a fix changes the answers, so
+    that old records are no longer found. `on_device` marks the kinds that spend shots.
+    """
 
     kind: ClassVar[str]
     version: ClassVar[int] = 1
     on_device: ClassVar[bool] = False
 
     @abstractmethod
-    def identity(self) -> Any: ...
+    def identity(self) -> Any:
+        """All that determines the answer and nothing else, in a form that JSON can hold.
+
+        Any change in it loses the stored records, so a new option must be absent at its default.
+        """
 
     @abstractmethod
-    def solve(self, context: Context) -> Record: ...
+    def solve(self, context: Context) -> Record:
+        """Compute the record. The caller commits it."""
 
     @cached_property
     def key(self) -> str:
+        """The record's name in the store: a hash of the kind, the version and the identity."""
         return digest([self.kind, self.version, self.identity()])
 
     @property
@@ -53,6 +78,7 @@ class Problem(ABC):
 
     @property
     def qubits(self) -> int:
+        """The number of spins; by default, the most among the problems that it needs."""
         return max(problem.qubits for problem in self.needs)
 
     @property
@@ -62,7 +88,7 @@ class Problem(ABC):
 
     @property
     def memory(self) -> int:
-        """Peak bytes on top of BASE_MEMORY."""
+        """An estimate of the most bytes that solving holds at once, on top of BASE_MEMORY."""
         return 0
 
 
@@ -74,12 +100,15 @@ class Job:
 
     def __init__(self, problem: Problem, label: str, warm: tuple[Problem, ...] = ()) -> None:
         self.problem, self.label, self.key = problem, label, problem.key
-        self.warm = tuple({p.key: p for p in warm if p.key != self.key}.values())
+        distinct = {parent.key: parent for parent in warm if parent.key != self.key}
+        self.warm = tuple(distinct.values())
 
     @property
     def parents(self) -> list[str]:
+        """The keys of the problems that it waits for: those it needs, and its warm starts."""
         return [problem.key for problem in (*self.problem.needs, *self.warm)]
 
 
 def cluster_identity(cluster: Cluster) -> dict[str, Any]:
+    """A cluster's part in a key. Clusters with the same Hamiltonian share their records."""
     return {"sites": cluster.sites, "terms": cluster.hamiltonian.terms}

@@ -8,12 +8,12 @@ from quantum.rings.errors import refined_state
 from quantum.rings.wannier import ideal_state
 from tasks.problems.problem import Context, Problem
 from tasks.problems.ring_state import RingState
-from tasks.problems.torus import vector_bytes
+from tasks.problems.torus import ring_memory
 
 
 @dataclass(frozen=True)
 class RefinedRingState(Problem):
-    """A trained state after some Lanczos steps. What they change estimates the solver's error."""
+    """Improves a trained state by Lanczos steps. What they change estimates the solver error."""
 
     kind = "refined ring state"
     state: RingState
@@ -31,5 +31,4 @@ class RefinedRingState(Problem):
 
     @property
     def memory(self) -> int:
-        cluster = self.state.preparation.cluster
-        return vector_bytes(cluster, 60 + 10 * cluster.sites)
+        return ring_memory(self.state.preparation.cluster)

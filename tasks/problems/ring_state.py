@@ -14,7 +14,11 @@ from tasks.problems.torus import torus_identity, vector_bytes
 
 @dataclass(frozen=True)
 class RingState(Problem):
-    """One trained state; if it is a localised particle, with its band."""
+    """Trains one state on a ring or torus. `restart` numbers the tries from other first angles.
+
+    If the start is a localised particle, the result is a Wannier state, an equal superposition of
+    all momenta of a band. The record then holds that band too.
+    """
 
     kind = "ring state"
     preparation: Preparation
@@ -29,7 +33,8 @@ class RingState(Problem):
         circuit = torus_identity(preparation.cluster), preparation.start, preparation.layers
         # Options are left out at their defaults, so that stored states keep their keys.
         options = {"flips": preparation.flips, "keeps_sz": preparation.keeps_sz}
-        return *circuit, training, self.restart, *(item for item in options.items() if item[1])
+        chosen = [(name, value) for name, value in options.items() if value]
+        return *circuit, training, self.restart, *chosen
 
     @property
     def qubits(self) -> int:
@@ -47,6 +52,9 @@ class RingState(Problem):
 
     @property
     def memory(self) -> int:
+        """The bytes of the state vectors, with a localised state's shifted copies, and of
+        curvature.
+        """
         cluster, circuit = self.preparation.cluster, self.preparation.circuit
         translates = 8 * cluster.sites * (self.preparation.start in LOCALISED)
         curvature = 32 * circuit.size**2 * (self.preparation.start == "product")

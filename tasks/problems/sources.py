@@ -1,4 +1,8 @@
-"""Trained circuits as things to measure, which the three kinds of record on a device build on."""
+"""Trained circuits as things to measure, which the three kinds of record on a device build on.
+
+A *source* names a circuit before its angles are known, and so can enter a key. Given angles, it
+makes the *subject*, which knows what to measure and how that affects the result.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -20,15 +24,20 @@ from tasks.problems.ring_state import RingState
 
 @dataclass(frozen=True)
 class ClusterSource:
-    """A cluster's circuit, as something to measure."""
+    """A cluster's circuit, as something to measure.
+
+    Its `embeddings` say how the cluster counts in the expansion, and so how much its noise matters.
+    """
 
     training: Training
     embeddings: tuple[Embedding, ...] = ()
 
     def identity(self) -> Any:
+        """What decides which circuits are measured, for the key of a series."""
         return self.training.key
 
     def weights(self) -> Any:
+        """What decides this source's share of the shots, for the key of an allocation."""
         return [(embedding.shape, embedding.weight) for embedding in self.embeddings]
 
     def untrained_subject(self) -> ClusterSubject:
@@ -36,6 +45,7 @@ class ClusterSource:
         return self.subject(self.training.vqe.first_angles())
 
     def subject(self, angles: Reals, ground: Reals | None = None) -> ClusterSubject:
+        """The subject at these angles. `ground` holds those of a separate ground-state circuit."""
         vqe = self.training.vqe
         trained = Trained(vqe.cluster, vqe.circuit, angles, angles if ground is None else ground)
         variance = vqe.settings.cost == "variance"
@@ -44,7 +54,12 @@ class ClusterSource:
 
 @dataclass(frozen=True)
 class RingSource:
-    """A ring's circuit with inserted operators, as something to measure."""
+    """A ring's circuit with inserted operators, as something to measure.
+
+    Each of the `insertions` makes one state, and `shifts` are the permutations of those states that
+    translations make. `orthonormal` says that their overlaps are known without measuring. The
+    methods are those of `ClusterSource`; a ring has no net weights, and no second circuit.
+    """
 
     training: RingState
     insertions: tuple[Insertion, ...]
@@ -61,18 +76,23 @@ class RingSource:
         return self.subject(self.training.preparation.first_angles(0))
 
     def subject(self, angles: Reals, ground: Reals | None = None) -> RingSubject:
-        own = self.training.preparation
-        return RingSubject(own, angles, self.insertions, self.shifts, self.orthonormal)
+        preparation = self.training.preparation
+        return RingSubject(preparation, angles, self.insertions, self.shifts, self.orthonormal)
 
 
 Source = ClusterSource | RingSource
 
 
 def subject_of(source: Source, trained: Record) -> ClusterSubject | RingSubject:
+    """The source's subject at the angles that a training's record holds."""
     return source.subject(trained.arrays["angles"], trained.arrays.get("ground_angles"))
 
 
 def sampler_of(key: str, device: DeviceSettings, context: Context) -> Sampler:
+    """The function that runs circuits on the device for the problem with this key.
+
+    It notes its jobs in that key's journal, so that a restart finds them and does not pay again.
+    """
     # Only campaigns with a device pay for Qiskit's import.
     from quantum.providers.choice import provider_for
     from quantum.providers.sampling import Device
