@@ -13,8 +13,8 @@ LETTERS = {
 
 
 def word_matrix(letters, places, sites):
-    own = dict(zip(places, letters, strict=True))
-    return reduce(np.kron, [LETTERS[own.get(site, "I")] for site in reversed(range(sites))])
+    letter_at = dict(zip(places, letters, strict=True))
+    return reduce(np.kron, [LETTERS[letter_at.get(site, "I")] for site in reversed(range(sites))])
 
 
 def matrix(hamiltonian):

@@ -15,8 +15,8 @@ def test_pcat_is_additive_and_schrieffer_wolff_is_not():
     misfit = {}
     for kind in ("pcat", "sw"):
         one, two, whole = (
-            effective_hamiltonian(*dense.solver_matrices(own), transformation=kind)
-            for own in (a, b, both)
+            effective_hamiltonian(*dense.solver_matrices(hamiltonian), transformation=kind)
+            for hamiltonian in (a, b, both)
         )
         assert whole.ground_energy == pytest.approx(one.ground_energy + two.ground_energy)
         misfit[kind] = np.abs(whole.matrix - scipy.linalg.block_diag(one.matrix, two.matrix)).max()

@@ -48,9 +48,9 @@ def test_pauli_algebra_against_kronecker_products(seed):
     ],
 )
 def test_the_exact_solver_against_dense_diagonalization(cells, lattice, keys):
-    own = cluster(cells, lattice, **keys)
-    found = block_diagonalise(exact_subspace(own))
-    truth = effective_hamiltonian(*dense.solver_matrices(own.hamiltonian))
+    box = cluster(cells, lattice, **keys)
+    found = block_diagonalise(exact_subspace(box))
+    truth = effective_hamiltonian(*dense.solver_matrices(box.hamiltonian))
     assert found.ground_energy == pytest.approx(truth.ground_energy, abs=1e-10)
     assert_allclose(found.matrix, truth.matrix, atol=1e-8)
 
@@ -59,11 +59,11 @@ def test_the_exact_solver_against_dense_diagonalization(cells, lattice, keys):
 def test_the_critical_chain_picks_its_levels_among_three_particle_ones(sites):
     left, modes, right = np.linalg.svd(np.eye(sites) - np.eye(sites, k=1))
     a, _, b = np.linalg.svd(left + right.T)
-    own = cluster((sites,), J=1.0)
+    chain = cluster((sites,), J=1.0)
     by_sector = block_diagonalise(
-        diagonalise(own.hamiltonian, own.symmetries, own.bare_states()).subspace
+        diagonalise(chain.hamiltonian, chain.symmetries, chain.bare_states()).subspace
     )
-    by_fermions = block_diagonalise(exact_subspace(own))
+    by_fermions = block_diagonalise(exact_subspace(chain))
     for found in (by_sector, by_fermions):
         assert found.ground_energy == pytest.approx(-modes.sum(), abs=1e-10)
         assert_allclose(found.matrix, (a @ b * 2 * modes) @ (a @ b).T, atol=1e-8)
@@ -80,8 +80,8 @@ def test_a_ring_has_every_level_at_its_momentum(keys):
     ring = cluster((6,), periodic=True, **keys)
     spectrum = Torus(ring).exact(64)
     for m, levels in enumerate(dense.ring_levels(ring.hamiltonian)):
-        own = np.rint(3 * spectrum.k_over_pi[:, 0]) % 6 == m
-        assert_allclose(spectrum.energies[own], levels, atol=1e-10)
+        at_momentum = np.rint(3 * spectrum.k_over_pi[:, 0]) % 6 == m
+        assert_allclose(spectrum.energies[at_momentum], levels, atol=1e-10)
 
 
 def test_the_published_gaps_of_the_heisenberg_ring():
