@@ -42,7 +42,7 @@ class Shelf:
         return (path, group) if _checksums(group) == sums else None
 
     def find(self, name: str) -> tuple[str, Group] | None:
-        """The committed group's path in the store and its files, or None if no attempt is intact."""
+        """The committed group's path and its files, or None if no attempt is intact."""
         number = 0
         while (marker := self._files.read(self._marker(name, number))) is not None:
             if found := self._verified(name, marker):
@@ -89,7 +89,7 @@ class Shelf:
         return True
 
     def _make_parents(self) -> None:
-        """Make every folder above the attempts and markers a Zarr group, so that Zarr can open it."""
+        """Make each folder above attempts and markers a Zarr group, so that Zarr can open it."""
         if self._files.read(f"commits/{self._folder}/zarr.json") is None:
             for folder in (self._folder, f"commits/{self._folder}"):
                 for parent in itertools.accumulate(folder.split("/"), "{}/{}".format):

@@ -57,7 +57,7 @@ class Store:
         return store
 
     def _identify(self, create: bool) -> str | None:
-        """Read the store's id and check its format, after creating the store if that is asked for."""
+        """Read the store's id and check its format, after creating the store if asked to."""
         entries = [
             name for name in self._files.names("") if not name.endswith((".draft", ".DS_Store"))
         ]

@@ -15,7 +15,7 @@ from tasks.problems.problem import Job
 
 
 class JobFailedError(Exception):
-    """Carries a failed job's `Outcome` as its argument, so that Prefect marks the task as failed."""
+    """Carries a failed job's `Outcome` as its argument, so that Prefect marks the task failed."""
 
     def __str__(self) -> str:
         return str(self.args[0].message)

@@ -82,7 +82,7 @@ class Boxes(Scheme):
         return list(dict.fromkeys(cluster for cluster, _ in self._laid_out.values()))
 
     def embeddings(self, order: int) -> Embeddings:
-        """Each box with a net weight at this order, listed under the cluster that is solved for it."""
+        """Each box with a net weight at this order, under the cluster that is solved for it."""
         lattice = self.model.lattice
         found: Embeddings = {}
         for lengths, weight in net_weights(lattice.dimension, order // lattice.cell_sites).items():

@@ -40,7 +40,7 @@ def lowest(weights: Reals, count: int) -> Integers:
 
 
 def heaviest(weights: Reals, count: int) -> Integers:
-    """Choose the `count` levels with the most weight in the span, in the order of their energies."""
+    """Choose the `count` levels with the most weight in the span, ascending in energy."""
     return np.sort(np.argsort(-weights, kind="stable")[:count])
 
 

@@ -178,7 +178,7 @@ class Hamiltonian:
 
 
 def bit_signs(states: Integers, mask: int) -> Reals:
-    """The sign (-1)^popcount(state & mask) of each state: the product of Z over the mask's sites."""
+    """The sign (-1)^popcount(state & mask) of each state: the product of Z over the mask."""
     result: Reals = 1.0 - 2.0 * (np.bitwise_count(states & mask) & 1)
     return result
 

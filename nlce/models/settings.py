@@ -114,7 +114,7 @@ class CellSettings(Table):
         return self
 
     def build(self) -> Lattice:
-        """The lattice of this cell, with the path through the zone that a square or cubic one has."""
+        """The lattice of this cell, with the zone's path of a square or cubic lattice."""
         bonds = None
         if self.bonds is not None:
             bonds = tuple(Bond(*bond.sites, bond.offset) for bond in self.bonds)

@@ -207,7 +207,7 @@ class Expansion:
         return self._order_for_bonds(repeats=1 if self.is_first_order else 2)
 
     def _order_for_bonds(self, repeats: int) -> int:
-        """The least order that holds every bond, and `repeats` in a row of any that skips a cell."""
+        """The least order with every bond, and `repeats` in a row of any that skips a cell."""
         orders = [self.orders[0]]
         for _, bond, _ in self.model.bond_terms:
             offset = list(map(abs, bond.offset))

@@ -41,7 +41,7 @@ class TwoLowestLevels(_Check):
 
 
 class MagnonPurity(_Check):
-    """Finds the `purity` of a ring's exact band: how much of one magnon each momentum's level is."""
+    """Finds the `purity` of a ring's exact band: how far each level is one magnon."""
 
     kind = "magnon purity"
 

@@ -47,7 +47,7 @@ class Training(Problem):
 
     @property
     def work(self) -> float:
-        """Rough seconds: polynomial for free fermions, and otherwise as the state vector's length."""
+        """Rough seconds: polynomial for free fermions, or else as the state vector's length."""
         sites, layers = self.vqe.cluster.sites, self.vqe.layers
         if self.vqe.is_identity:
             return 1e-5 * 2.0**sites
