@@ -97,7 +97,7 @@ def deepen(
                 ladder[::-1], key=lambda rung: fact(ledger, rung, "residual")
             )
         total, parts = errors(state.solutions(ledger))
-        if total <= tolerance:
+        if not total > tolerance:  # an error that is unknown cannot be cured either
             return
         curable = {
             cluster: part
