@@ -22,6 +22,9 @@ from nlce.reduction.extrapolation import band_tail, energy_tail, geometric_tail,
 _ROUNDING = 1e-12
 # A band's error grows by this many times the weight that its levels have in other states.
 _IMPURITY_FACTOR = 6.0
+# The energy's habit was fitted on chains. Beyond them, closed loops that no cluster holds yet add
+# to its error, which is taken this many times.
+_LOOP_FACTOR = 2.0
 # A truncation error is at least this multiple of the tail.
 _TAIL_MARGIN = 1.5
 
@@ -97,7 +100,8 @@ class Convergence:
         """The outlook of the ground energy per site."""
         series = [np.array(total.energy) for total in self.sums]
         habit = truncation.PAIRED_ENERGY if self._expansion.keeps_parity else truncation.ENERGY
-        return self._outlook(series, series, habit, energy_tail(series, self._reaches))
+        factor = 1.0 if self._expansion.lattice.dimension == 1 else _LOOP_FACTOR
+        return self._outlook(series, series, habit, energy_tail(series, self._reaches), factor)
 
     def omega(self, k_over_pi: Reals) -> Outlook:
         """The outlook of the dispersion, as [k, band]."""

@@ -19,6 +19,9 @@ from nlce.models.model import Model
 
 # A smaller part of all walks cannot be told from rounding.
 _RESOLUTION = 1e-11
+# A term that flips no spin moves no particle, and only shifts the levels of those that others make.
+# It counts as a step by this share of its strength.
+_DIAGONAL_SHARE = 0.2
 
 
 def reaches(model: Model, weights: Sequence[Mapping[Cluster, int]]) -> Reals:
@@ -72,8 +75,9 @@ def _bond_strengths(model: Model) -> dict[Bond, float]:
         terms[min((bond, letters), (bond.reverse, letters[::-1]))] += coefficient
     spacings = model.reference.level_spacings
     squares: dict[Bond, float] = defaultdict(float)
-    for (bond, _), coefficient in terms.items():
-        squares[bond] += coefficient**2 / (spacings[bond.start] * spacings[bond.end])
+    for (bond, letters), coefficient in terms.items():
+        strength = coefficient * (_DIAGONAL_SHARE if letters == "ZZ" else 1)
+        squares[bond] += strength**2 / (spacings[bond.start] * spacings[bond.end])
     return {bond: math.sqrt(square) for bond, square in squares.items()}
 
 
