@@ -28,6 +28,18 @@ def level_errors(solution: Solution, hamiltonian: Hamiltonian) -> Reals:
     return errors
 
 
+def has_fallen_below(levels: Reals, exact: Reals, negligible: float) -> bool:
+    """Whether a subspace holds levels that lie below the exact band.
+
+    Both arrays are `level_energies`: the ground energy E0, then N excitation energies ωn. The trace
+    of H in a subspace is (N + 1)·E0 + Σ ωn. If the band were the N lowest excitations, no subspace
+    could have a smaller trace than the exact one. So a trace that is smaller, by more than
+    `negligible` for each level, means that other levels have come in.
+    """
+    shortfall = len(levels) * (exact[0] - levels[0]) + (exact[1:] - levels[1:]).sum()
+    return bool(shortfall > len(levels) * negligible)
+
+
 def distance(one: Subspace, other: Subspace) -> Reals:
     """How far two solutions of a cluster lie apart, in the ground energy and in H_eff.
 

@@ -32,7 +32,7 @@ from nlce.reduction.diagnosis import (
     isolation_warning,
 )
 from nlce.reduction.effective import block_diagonalise
-from nlce.reduction.levels import distance, level_energies, level_errors
+from nlce.reduction.levels import distance, has_fallen_below, level_energies, level_errors
 from nlce.subspace import Solution
 from quantum.settings import SolverSettings
 from tasks.problems.circuit import Training
@@ -190,9 +190,7 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
         hamiltonian, solver = self._clusters[index].hamiltonian, self.points[index].solver
         levels, errors = level_energies(simulated.subspace), level_errors(simulated, hamiltonian)
         negligible, remedy = resolution(hamiltonian), _remedy(solver, row.warnings)
-        # A sum of energies below that of the exact band means that other levels have come in.
-        below = len(levels) * (truth[0] - levels[0]) + (truth[1:] - levels[1:]).sum()
-        if solver.cost.startswith("trace") and below > len(levels) * negligible:
+        if solver.cost.startswith("trace") and has_fallen_below(levels, truth, negligible):
             remedy = 'it has fallen to levels below the band, so try solver.cost = "variance"'
         comparisons = [
             Comparison("the ground energy", levels[0], errors[0], truth[0], GROSS_ENERGY),
