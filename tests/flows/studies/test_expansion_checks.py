@@ -117,6 +117,18 @@ def test_orders_that_add_nothing_are_not_read_as_convergence(reach, max_sites):
         assert 1 <= point[f"{error}_error"] / abs(point[name] - truth) < 15
 
 
+def test_a_strong_diagonal_bond_does_not_hide_the_reach_of_a_long_one():
+    """ZZ moves no particle, so the gap converges only as clusters gain room for more XX bonds."""
+    terms = [
+        {"pauli": "Z", "strength": -1},
+        {"pauli": "ZZ", "strength": -0.5},
+        {"pauli": "XX", "strength": -0.4, "neighbour": 3},
+    ]
+    point = expand({"lattice": "chain", "terms": terms}, 9).sel(error="truncation")
+    truth = 3.1732  # the expansion to 16 sites gives 3.17322, and a ring of 16 gives 3.17311
+    assert 1 <= point["gap_error"] / abs(point["gap"] - truth) < 15
+
+
 def test_a_small_ladder_has_an_error():
     point = expand({"lattice": "ladder", "J": 0.2}, 4).sel(error="truncation")
     assert abs(point["gap"] - 1.36380) < point["gap_error"] < 0.2  # the gap of 12 sites
