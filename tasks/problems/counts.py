@@ -26,7 +26,7 @@ class Series:
 
     @classmethod
     def of(cls, source: Source, trained: Problem, record: Record, *about: Any) -> "Series":
-        """The series for the angles in `record`. `about` is all else that must agree for pooling."""
+        """The series for the angles in `record`. `about` is all else that must agree to pool."""
         # Angles are rounded to a millionth of a radian, which no device resolves.
         names = (name for name in ("angles", "ground_angles") if name in record.arrays)
         angles = [np.rint(1e6 * record.arrays[name]).astype(int).tolist() for name in names]
