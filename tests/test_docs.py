@@ -34,7 +34,13 @@ def output_of(*command):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def page_case(page):
+    """A page is slow to test if it has commands or Python to run."""
+    runs_code = {"bash", "python"} & dict(BLOCK.findall(page.read_text())).keys()
+    return pytest.param(page, id=page.name, marks=pytest.mark.slow if runs_code else ())
+
+
+@pytest.mark.parametrize("page", [page_case(page) for page in PAGES])
 def test_page(page):
     """A page's Python blocks are one script, and a text block after one of them is its output."""
     text = page.read_text()
@@ -78,6 +84,7 @@ def test_readme_shows_the_campaign_that_make_runs():
     assert shown == tomllib.loads((ROOT / "examples/square.toml").read_text())
 
 
+@pytest.mark.slow
 def test_notebook_runs(tmp_path, monkeypatch):
     notebook = nbformat.read(ROOT / "examples/tour.ipynb", as_version=4)
     assert not any(cell.get("outputs") for cell in notebook.cells), "clear the notebook's outputs"

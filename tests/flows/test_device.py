@@ -48,6 +48,7 @@ def sampled(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 def test_error_bars_cover_the_noiseless_value():
     case = PAIR | {"solver": {"seed": list(range(12)), "exact_up_to": 1}}
     measured = solve(**case, device=aer(10_000))
@@ -56,6 +57,7 @@ def test_error_bars_cover_the_noiseless_value():
     assert np.mean(np.abs(pulls) < 2) > 0.85
 
 
+@pytest.mark.slow
 def test_more_shots_add_a_batch_and_the_error_falls_as_their_root(sampled):
     first = solve(**PAIR, device=aer(80_000))
     (plan,) = describe_plan(PAIR | {"device": aer(320_000)}, "store", ())["device"]
@@ -68,6 +70,7 @@ def test_more_shots_add_a_batch_and_the_error_falls_as_their_root(sampled):
     assert solve(**PAIR, device=aer(320_000)).attrs["solved"] == 0
 
 
+@pytest.mark.slow
 def test_only_clusters_that_count_are_measured_and_larger_ones_reuse_them(sampled):
     case = ENERGY | {"solver": {"cost": "energy", "exact_up_to": 2}}
     solve(**case | {"expansion": {"max_sites": 3}}, device=aer())
@@ -77,12 +80,14 @@ def test_only_clusters_that_count_are_measured_and_larger_ones_reuse_them(sample
     assert sum(shots for _, shots in sampled) == result.shots.item() <= 30_000
 
 
+@pytest.mark.slow
 def test_an_empty_store_gives_the_same_numbers():
     one, other = (solve(store, **ENERGY, device=aer()) for store in ("one", "other"))
     assert one.energy_per_site.item() == other.energy_per_site.item()
     assert noise(one, "energy") == noise(other, "energy")
 
 
+@pytest.mark.slow
 def test_remeasuring_keeps_the_earlier_measurements():
     found = [
         solve(**ENERGY, device=aer(shots, remeasure=True)).energy_per_site.item()
@@ -95,6 +100,7 @@ def test_remeasuring_keeps_the_earlier_measurements():
         assert again.energy_per_site.item() == energy
 
 
+@pytest.mark.slow
 def test_mitigation_halves_the_bias_and_readout_correction_needs_no_shots():
     case = {"model": MODEL, "cluster": {"cells": [3]}, "solver": {"cost": "energy"}}
     device = {"backend": "fake_kingston", "shots": 400_000}
@@ -108,6 +114,7 @@ def test_mitigation_halves_the_bias_and_readout_correction_needs_no_shots():
     assert "leave out the device's bias" in best.warnings.item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "name"),
     [
@@ -137,6 +144,7 @@ def test_measured_levels_agree_with_the_noiseless_ones_and_lost_ones_are_named()
     assert "levels-lost-in-noise" in measured.warnings.item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", ["energy", "trace", "variance"])
 def test_training_on_the_device_lowers_the_true_cost(cost, sampled):
     solver = {"cost": cost, "max_iterations": 0, "start": "ramp", "restarts": 0}

@@ -22,6 +22,8 @@ from storage.store import Store
 from tests.runtime_service import BACKEND, CRN, TOKEN, RuntimeService, refusal
 from tests.support import NLCE, solve
 
+pytestmark = pytest.mark.slow
+
 MODEL = {"name": "tfim", "lattice": "chain", "J": 0.3}
 SMALL = {"model": MODEL, "cluster": {"cells": [2]}, "solver": {"cost": "energy"}}
 SHOTS = 4000

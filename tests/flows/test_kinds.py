@@ -40,6 +40,7 @@ def test_a_toy_kind_has_every_command(monkeypatch):
     assert (header, first) == ("h,J,hl,length,ground_energy,warnings", "1,0.5,0,1,-1,")
 
 
+@pytest.mark.slow
 def test_the_kinds_load_without_the_slow_libraries():
     code = "import sys, flows.status, flows.campaign_page; print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

@@ -27,6 +27,7 @@ def crowded_folder(monkeypatch):
         Path(name).write_text(TRAP)
 
 
+@pytest.mark.slow
 def test_the_main_job_beside_the_users_own_flows_and_tasks(crowded_folder):
     nlce("init")
     assert "cannot be written" in nlce("init", code=2).stderr
@@ -51,6 +52,7 @@ def test_a_script_that_shadows_a_package_is_told_so(crowded_folder):
     assert "shadows nlce-flow's own package 'flows'" in done.stderr
 
 
+@pytest.mark.slow
 def test_only_what_is_needed_is_imported():
     assert not imports("--help") & {"numpy", "pydantic", "prefect"}
     nlce("init")
@@ -59,6 +61,7 @@ def test_only_what_is_needed_is_imported():
     assert not loaded & {"qiskit", "qiskit_aer", "qiskit_ibm_runtime", "prefect"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -73,6 +76,7 @@ def test_bad_input_has_exit_code_2(arguments, message):
     assert not done.stdout
 
 
+@pytest.mark.slow
 def test_an_ascii_locale_spells_out_symbols_and_finds_the_same_store():
     plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     nlce("init", "größe-ω.toml", env=plain)

@@ -40,6 +40,7 @@ def test_a_file_is_refused():
         Store.open("file", create=True)
 
 
+@pytest.mark.slow
 def test_a_newer_format_is_refused():
     Store.open("store", create=True)
     root = json.loads(Path("store/zarr.json").read_text())
@@ -69,6 +70,7 @@ def test_a_result_is_kept_once_and_opens_in_plain_xarray():
     xr.testing.assert_identical(found, dataset)
 
 
+@pytest.mark.slow
 def test_a_store_of_format_1_reports_and_needs_no_solving():
     """A failure here means that users' stores would be solved again, or read differently."""
     with zipfile.ZipFile(ROOT / "tests/fixtures/store-format-1.zip") as archive:

@@ -99,6 +99,7 @@ def test_damaged_records_are_named_and_solved_again():
     xr.testing.assert_equal(again, calm)
 
 
+@pytest.mark.slow
 def test_a_failed_write_changes_no_number(monkeypatch):
     put = Shelf.put
 

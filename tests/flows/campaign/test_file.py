@@ -112,6 +112,7 @@ def test_a_range_holds_the_numbers_that_one_would_type():
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=200, derandomize=True, deadline=None, database=None)
 @given(st.text(min_size=1, max_size=200).filter(lambda name: name.isprintable() and name.strip()))
 def test_any_name_is_one_plain_part_of_a_path(name):

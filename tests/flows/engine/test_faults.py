@@ -5,9 +5,13 @@ import os
 import signal
 from pathlib import Path
 
+import pytest
+
 from storage.store import Store
 from tests.flows.engine.harness import TASKS, Command, campaign, faults, until
 from tests.support import nlce_json
+
+pytestmark = pytest.mark.slow
 
 HELD = Path("hold.pid")
 

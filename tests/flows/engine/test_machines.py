@@ -14,6 +14,8 @@ from tasks.execute import versions
 from tests.flows.engine.harness import TASKS, Command, campaign
 from tests.support import nlce
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"
 JOBQUEUE = """
 [compute]

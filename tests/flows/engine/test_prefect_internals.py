@@ -7,6 +7,8 @@ import ast
 import inspect
 import uuid
 
+import pytest
+
 from flows.engine import prefect_internals
 from tests.support import ROOT
 
@@ -21,6 +23,7 @@ def test_send_queued_logs_and_events():
         assert "timeout" in inspect.signature(worker.drain_all).parameters
 
 
+@pytest.mark.slow
 def test_server_app():
     from prefect.server.api.server import create_app
 

@@ -6,10 +6,13 @@ import signal
 from pathlib import Path
 
 import httpx
+import pytest
 
 from flows.engine.children import free_port
 from tests.flows.engine.harness import TASKS, Command, campaign, until
 from tests.support import nlce, nlce_json
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_ui_shows_a_run_that_had_a_server_of_its_own(api, undisturbed):

@@ -77,6 +77,7 @@ def test_the_structure_factor_counts_momentum_from_the_ground_state():
     assert peaks[0] == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_formats_on_request():
     def figure_files():
         return {path.name for path in Path("out").glob("dispersion.*")} - {"dispersion.csv"}

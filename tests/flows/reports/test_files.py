@@ -28,6 +28,7 @@ def run(**tables):
     return result, json.loads(Path("out/result.json").read_text())
 
 
+@pytest.mark.slow
 def test_an_expansion():
     tables = {"expansion": {"max_sites": 4}, "output": {"k_over_pi": [[0], [1]]}}
     result, document = run(**tables)
@@ -42,6 +43,7 @@ def test_an_expansion():
     assert at_pi == pytest.approx(result.omega.values[1, 1, 0])
 
 
+@pytest.mark.slow
 def test_a_later_report_removes_its_own_stale_files_and_no_others():
     run(expansion={"max_sites": 2})
     Path("out/mine.png").touch()
@@ -52,6 +54,7 @@ def test_a_later_report_removes_its_own_stale_files_and_no_others():
     assert left == {*document["files"], "result.json", "mine.png"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tables", "figures"),
     [
@@ -69,6 +72,7 @@ def test_each_kind_draws_its_figures(tables, figures):
             assert np.asarray(image).std() > 10
 
 
+@pytest.mark.slow
 def test_a_ring_over_an_expansion():
     run(name="ring", wannier={"sites": 4}, solver={"method": "ed"})
     run(name="line", expansion={"max_sites": 3}, solver={"method": "ed"})
@@ -113,6 +117,7 @@ def test_the_table_has_the_same_digits_in_any_unit(unit, power):
     assert row(unit) == [cell + power for cell in plain]
 
 
+@pytest.mark.slow
 def test_a_model_without_named_couplings():
     terms = [{"pauli": "Z", "strength": -1}, {"pauli": "XX", "strength": -0.3}]
     document = run(model={"lattice": "chain", "terms": terms}, expansion={"max_sites": 3})[1]

@@ -40,6 +40,7 @@ def test_every_order_of_the_reference(case):
     assert_allclose(point["omega"].squeeze(), orders[max(orders)][1], atol=1e-8, rtol=0)
 
 
+@pytest.mark.slow
 def test_energies_scale_with_the_unit():
     one, other = (
         expand("square", 6, h=unit, J=0.2 * unit, hl=0.1 * unit) for unit in (1.0, 2.5e-6)
@@ -49,6 +50,7 @@ def test_energies_scale_with_the_unit():
     assert_allclose(other["omega_error"] / 2.5e-6, one["omega_error"], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lattice", "coupling", "k", "series"),
     [
@@ -166,6 +168,7 @@ def test_the_truncation_error_covers_the_true_one_on_chains(max_sites):
         check_coverage(true_errors, estimates)
 
 
+@pytest.mark.slow
 def test_the_truncation_error_covers_the_true_one_on_the_square_lattice_and_with_hl():
     errors, estimates, couplings = [], [], np.array([0.1, 0.15, 0.2])
     series = [reference.SERIES["square"][n] for n in ("gap_k0", "omega_pi_0", "omega_pi_pi")]
@@ -194,11 +197,13 @@ def test_out_of_its_depth_the_method_says_why(lattice, keys, code):
     assert code in codes(expand(lattice, 9, **keys))[0]
 
 
+@pytest.mark.slow
 def test_within_its_depth_the_method_does_not_warn():
     assert codes(expand("square", 9, J=[0, 0.2])) == [set(), set()]
     assert codes(expand("chain", 9, J=0.5, hl=0.5)) == [set()]
 
 
+@pytest.mark.slow
 def test_only_new_clusters_are_solved():
     counts = [
         (result.attrs["solved"], result.attrs["reused"])
@@ -252,6 +257,7 @@ def test_a_bond_without_room_leaves_the_error_unknown():
     assert roomy["omega"].item() == pytest.approx(1.98, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_gap_lies_between_the_points_of_any_grid():
     terms = {"Z": -1, "XX": -0.1, "YY": -0.1, "XY": 0.07, "YX": -0.07}
     gap = expand("square", 4, terms=terms)["gap"].item()

@@ -92,6 +92,7 @@ def test_a_sound_circuit_in_the_store_is_not_replaced_by_the_identity():
     )
 
 
+@pytest.mark.slow
 def test_a_tilted_ferromagnets_circuits_return_to_the_band():
     point, field = expand(FERROMAGNET | {"hl": 0.1}, 5, {}, output=LINE), np.hypot(0.25, 0.1)
     assert_allclose(point["omega"][:, 0], 2 * field + np.array([0, 4, 8]), atol=1e-4)
@@ -150,6 +151,7 @@ def test_an_extrapolation_ignores_the_refined_subspace(monkeypatch):
     assert plain["gap_extrapolated"].item() == blind["gap_extrapolated"].item()
 
 
+@pytest.mark.slow
 def test_a_measured_point_has_no_simulated_extrapolation():
     point = expand({"lattice": "chain", "J": 0.5}, 3, {}, device={"backend": "aer", "shots": 20000})
     assert all(point[f"{name}_extrapolated"].isnull().all() for name in ("energy", "omega", "gap"))
@@ -166,6 +168,7 @@ def test_the_extrapolated_gap_of_a_chain_is_closer_and_within_its_error(coupling
     assert miss < point["energy_extrapolated_error"]
 
 
+@pytest.mark.slow
 def test_the_square_lattices_critical_coupling():
     model = {"lattice": "square", "J": [0.32, 0.34]}
     result = solve(model=model, expansion={"max_sites": 16}, solver=EXACT)
@@ -179,6 +182,7 @@ def test_the_iteration_limit_is_named(kind):
     assert "max_iterations = 1 ended" in warnings(point)["iteration-limit"]
 
 
+@pytest.mark.slow
 def test_a_tolerance_covers_the_spectral_weight():
     model = {"lattice": "chain", "J": 0.5}
     exact = expand(model, 10)["spectral_weight"]
@@ -191,6 +195,7 @@ def test_a_tolerance_covers_the_spectral_weight():
     assert errors.max() <= 1e-3 < abs(loose["spectral_weight"] - exact).max()
 
 
+@pytest.mark.slow
 def test_shallow_circuits_are_told_that_their_band_meets_other_states():
     point = expand({"lattice": "chain", "J": 0.8, "hl": 0.3}, 7, {"layers": 3})
     assert "band-not-isolated" in warnings(point)

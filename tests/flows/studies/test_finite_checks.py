@@ -52,6 +52,7 @@ def solver_error(result, name):
 FRUSTRATED = [{"pauli": "Z", "strength": -0.14}, *exchange(-0.25), *exchange(0.125, 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("terms", "sites", "energy"), [(NEEL, 6, -6), (FRUSTRATED, 8, -2.26710678)]
 )
@@ -149,6 +150,7 @@ def test_three_flips_below_the_magnon_are_named_where_sz_does_not_keep_them_out(
     assert list(warnings(result)[0]) == ["band-not-isolated"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("coupling", "field", "is_right"), [(-0.1, 1, True), (-1, 0.25, False)])
 def test_stored_circuits_that_could_change_sz_are_reused_if_they_did_not(
     coupling, field, is_right, monkeypatch

@@ -21,6 +21,7 @@ def vacuum(sites, shift, coupling, h=1.0):
     return -modes((2 * np.arange(sites) + shift) / sites, coupling, h).sum() / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coupling", [0.5, 0.9])
 def test_the_magnon_band_from_one_state(coupling):
     result = solve(model={"lattice": "chain", "J": coupling}, wannier={"sites": 9})
@@ -37,6 +38,7 @@ def test_the_magnon_band_from_one_state(coupling):
     assert point["warnings"].item() == "{}"
 
 
+@pytest.mark.slow
 def test_the_soliton_band_from_one_state():
     model, options = {"lattice": "chain", "J": 1, "h": 0.5}, {"sites": 9, "excitation": "soliton"}
     point = solve(model=model, wannier=options).isel(point=0, band=0)
@@ -48,6 +50,7 @@ def test_the_soliton_band_from_one_state():
     assert point["warnings"].item() == "{}"
 
 
+@pytest.mark.slow
 def test_the_bands_error_falls_with_depth_and_is_owned_up_to():
     options = {"sites": 9, "layers": [1, 2, 3, 4], "restarts": 1}
     model = {"lattice": "chain", "J": 0.5}
@@ -85,6 +88,7 @@ def test_the_lowest_level_at_each_momentum_of_a_ring(keys, bound):
     assert_allclose(found, [sector[0] for sector in levels], atol=bound, rtol=0)
 
 
+@pytest.mark.slow
 def test_more_support_finds_more_levels_and_none_lies_below_the_truth():
     options = {"cells": [8], "support": [1, 4], "levels": 40}
     result = solve(model={"lattice": "chain", "J": 1.0}, tangent=options)
@@ -115,6 +119,7 @@ def test_the_heisenberg_rings_multiplets_and_poles():
     assert_allclose(result["pole_weight"].sum("level"), pole, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_kagome_torus():
     model, options = {"name": "heisenberg", "lattice": "kagome"}, {"cells": [2, 2], "support": 2}
     result = solve(model=model, tangent=options, solver=BOTH).isel(level=slice(10))

@@ -45,6 +45,7 @@ def parents():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "max_sites", "layers", "bound"),
     [
@@ -60,6 +61,7 @@ def test_vqe_at_the_papers_depth(model, max_sites, layers, bound):
     assert result["miss"] <= result["claimed"] <= 10 * result["miss"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", ["trace", "variance", "trace-1qp", "variance-1qp"])
 def test_every_cost_with_parity(cost):
     result = beside_exact(SQUARE, 6, cost=cost, layers="N")
@@ -68,6 +70,7 @@ def test_every_cost_with_parity(cost):
     assert result["claimed"] >= result["miss"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", ["trace", "variance", "variance-1qp"])
 def test_every_cost_without_parity(cost):
     result = beside_exact(CHAIN_WITH_HL, 4, cost=cost, layers="2N")
@@ -75,6 +78,7 @@ def test_every_cost_without_parity(cost):
     assert result["claimed"] >= result["miss"]
 
 
+@pytest.mark.slow
 def test_the_energy_cost_gives_no_dispersion():
     result = beside_exact(SQUARE, 6, cost="energy")
     assert result["energy_miss"] < 1e-4
@@ -82,6 +86,7 @@ def test_the_energy_cost_gives_no_dispersion():
     assert result["omega"].isnull().all()
 
 
+@pytest.mark.slow
 def test_shallow_circuits_own_up_to_their_error():
     result = beside_exact(SQUARE, 6, method=["vqe", "adiabatic"], layers=[1, 2, 8])
     assert (result["claimed"] >= result["miss"]).all()
@@ -93,6 +98,7 @@ def test_exact_up_to_leaves_no_circuit():
     assert result["miss"] == result["claimed"] == result["evaluations"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "max_sites"), [(SQUARE, 6), (CHAIN_WITH_HL, 6), ({"lattice": "chain", "J": 0.9}, 14)]
 )
@@ -103,6 +109,7 @@ def test_a_tolerance_is_reached(model, max_sites):
     assert "tolerance-not-reached" not in result["warnings"].item()
 
 
+@pytest.mark.slow
 def test_deepening_does_not_drift_silently_to_the_lowest_levels():
     model = {"lattice": "chain", "J": 0.5, "hl": 0.1}
     result = beside_exact(model, 5, tolerance=1e-3)
@@ -125,11 +132,13 @@ def test_an_unreachable_tolerance_is_reported():
     assert "cluster 2x2 adds most" in result["warnings"].item()
 
 
+@pytest.mark.slow
 def test_an_empty_store_gives_the_same_bits():
     tables = {"model": SQUARE | {"J": [0.2, 0.3]}, "expansion": {"max_sites": 4}}
     xr.testing.assert_identical(solve("one", **tables), solve("two", **tables))
 
 
+@pytest.mark.slow
 def test_a_warm_sweep_needs_a_third_of_the_evaluations():
     model = SQUARE | {"J": {"start": 0.1, "stop": 0.3, "num": 11}}
     warm, cold = (
@@ -147,6 +156,7 @@ def test_a_sweep_starts_from_its_stronger_couplings():
     assert found["2x2 J=0.1"] == ["2x2 J=0.2", "2x2 J=0.3"]
 
 
+@pytest.mark.slow
 def test_a_larger_cluster_starts_from_a_smaller_one():
     solve(model=SQUARE, expansion={"max_sites": 6}, solver={"start": "cluster"})
     found = parents()
@@ -191,6 +201,7 @@ def test_one_cluster_beside_its_exact_levels(periodic):
     assert_allclose(point["spectrum_weight"][:8], [1] * 6 + [0] * 2, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_qca_on_the_square_lattice():
     result = beside_exact({"lattice": "square", "J": 0.2}, 9, ansatz="qca")
     assert result["energy_miss"] < 1e-5
