@@ -28,6 +28,15 @@ class Pauli(NamedTuple):
         pairs = sorted(zip(sites, letters, strict=True))
         return cls("".join(letter for _, letter in pairs), tuple(site for site, _ in pairs))
 
+    @classmethod
+    def from_masks(cls, flips: int, signs: int) -> Self:
+        """The word with X where there is only a flip, Z where only a sign, and Y where both."""
+        sites = [
+            site for site in range((flips | signs).bit_length()) if (flips | signs) >> site & 1
+        ]
+        letters = (" XZY"[(flips >> site & 1) + 2 * (signs >> site & 1)] for site in sites)
+        return cls("".join(letters), tuple(sites))
+
     @property
     def flips(self) -> int:
         """Mask of the sites with X or Y."""
@@ -137,6 +146,7 @@ class Hamiltonian:
         return all(
             word.letters in ("XX", "YY", "ZZ") and terms.get(Pauli(letters, word.sites)) == value
             for word, value in self.terms
+            if word.sites
             for letters in ("XX", "YY", "ZZ")
         )
 
@@ -149,13 +159,7 @@ class Hamiltonian:
         products = []
         for (left, left_value), (right, right_value) in itertools.product(self.terms, repeat=2):
             if left.commutes(right):
-                flips, signs = left.flips ^ right.flips, left.signs ^ right.signs
-                sites = [site for site in range(self.sites) if (flips | signs) >> site & 1]
-                # A site with only a flip has X, one with only a sign Z, and one with both Y.
-                letters = "".join(
-                    " XZY"[(flips >> site & 1) + 2 * (signs >> site & 1)] for site in sites
-                )
-                word = Pauli(letters, tuple(sites))
+                word = Pauli.from_masks(left.flips ^ right.flips, left.signs ^ right.signs)
                 reordering = (-1) ** (left.flips & right.signs).bit_count()
                 sign = left.phase * right.phase / word.phase * reordering
                 products.append((word, sign.real * left_value * right_value))
@@ -169,7 +173,7 @@ class Hamiltonian:
     @property
     def scale(self) -> float:
         """The largest coefficient: the unit in which thresholds on energies are set."""
-        return max((abs(coefficient) for _, coefficient in self.terms), default=1.0)
+        return max((abs(value) for word, value in self.terms if word.sites), default=1.0)
 
     def moved(self, permutation: Sequence[int]) -> "Hamiltonian":
         """The Hamiltonian with site i taken to permutation[i]."""
