@@ -7,7 +7,7 @@ import scipy.linalg
 
 from nlce.arrays import Array, Reals
 from nlce.linear_algebra import inner
-from nlce.models.reference import BareStates
+from nlce.models.bare_states import BareStates
 
 # A level with less `purity` than this no longer counts as one particle.
 LEAST_PURITY = 0.75
@@ -24,13 +24,16 @@ class Subspace:
         metric[a, b] = ⟨χa|χb⟩,
         transition[a, j] = ⟨χa|Xj|g⟩, where g is the state of `ground_vector` and j a site.
 
-    A solver of the ground state alone gives 1×1 matrices, and no `transition`.
+    A reference of units has all three letters in `transition`, as [a, j, letter]. `moments` holds
+    ⟨g|X|g⟩, ⟨g|Y|g⟩ and ⟨g|Z|g⟩ as [site, letter], if they are known. A solver of the ground state
+    alone gives 1×1 matrices, and no `transition`.
     """
 
     overlap: Array
     hamiltonian: Array
     metric: Array
     transition: Array | None = None
+    moments: Reals | None = None
 
     def levels(self) -> tuple[Reals, Array]:
         """The energies of H within the span, and its eigenstates' coefficients in the χ as columns.
@@ -92,10 +95,9 @@ class Solution:
 def subspace_of(bare: BareStates, states: Array, hamiltonian: Array) -> Subspace:
     """The subspace of state vectors χ, one in each row, given their matrix ⟨χa|H|χb⟩."""
     subspace = Subspace(bare.overlaps(states), hamiltonian, inner(states, states))
-    if not bare.particles:
-        return subspace
     ground = subspace.ground_vector() @ states
-    return replace(subspace, transition=inner(states, bare.probed(ground)))
+    transition = bare.transitions(states, ground) if bare.particles else None
+    return replace(subspace, transition=transition, moments=bare.moments(ground))
 
 
 def dressed_guesses(bare: BareStates, ground: Array) -> Array:

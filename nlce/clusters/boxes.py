@@ -10,6 +10,7 @@ quasi-particle excitations…" (2025), Sec. 3.4, here for any cell and dimension
 import itertools
 import math
 from collections import Counter
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -51,30 +52,49 @@ def net_weights(dimension: int, max_cells: int) -> dict[Steps, int]:
 
 
 class Boxes(Scheme):
-    """All boxes of up to `max_sites` sites. Those that a symmetry relates share one cluster."""
+    """All boxes of up to `max_sites` sites. Those that a symmetry relates share one cluster.
+
+    Boxes are made of the crystal's cells also where the reference has a larger magnetic cell. Each
+    is then laid down once for every crystal cell in it.
+    """
 
     @property
     def orders(self) -> list[int]:
         cell_sites = self.model.lattice.cell_sites
         return list(range(cell_sites, self.max_sites + 1, cell_sites))
 
+    def _box(self, lengths: Steps, origin: Steps) -> Cluster:
+        """The box whose first cell is this one of the magnetic cell."""
+        box = supercell(self.model, lengths)
+        if not any(origin):
+            return box
+        return replace(box, name=f"{box.name} at {','.join(map(str, origin))}", origin=origin)
+
     @cached_property
-    def _laid_out(self) -> dict[Steps, tuple[Cluster, tuple[Place, ...]]]:
-        """For each box, the cluster that is solved for it, and where that cluster's sites land."""
+    def _laid_out(self) -> dict[tuple[Steps, Steps], tuple[Cluster, tuple[Place, ...]]]:
+        """By a box's lengths and origin: the cluster that is solved for it, and its places."""
         lattice, found = self.model.lattice, {}
         solved: dict[Steps, list[Cluster]] = {}
-        for lengths in shapes(lattice.dimension, self.max_sites // lattice.cell_sites):
-            box = supercell(self.model, lengths)
+        all_lengths = shapes(lattice.dimension, self.max_sites // lattice.cell_sites)
+        for lengths, origin in itertools.product(all_lengths, self.model.magnetic_cell.origins):
+            box = self._box(lengths, origin)
+            places = box.places
+            if any(origin):
+                places = tuple(
+                    Place(tuple(np.add(cell, origin).tolist()), site) for cell, site in places
+                )
             # Only boxes with the same lengths, in another order, can be images of each other.
             relatives = solved.setdefault(tuple(sorted(lengths)), [])
             for relative in relatives:
                 if (mapping := box.mapping_to(relative)) is not None:
-                    places = tuple(box.places[site] for site in np.argsort(mapping))
-                    found[lengths] = relative, places
+                    found[lengths, origin] = (
+                        relative,
+                        tuple(places[site] for site in np.argsort(mapping)),
+                    )
                     break
             else:
                 relatives.append(box)
-                found[lengths] = box, box.places
+                found[lengths, origin] = box, places
         return found
 
     @cached_property
@@ -86,8 +106,13 @@ class Boxes(Scheme):
         lattice = self.model.lattice
         found: Embeddings = {}
         for lengths, weight in net_weights(lattice.dimension, order // lattice.cell_sites).items():
-            cluster, places = self._laid_out[lengths]
-            found[cluster] = (*found.get(cluster, ()), Embedding(cluster, places, weight, lengths))
+            for origin in self.model.magnetic_cell.origins:
+                cluster, places = self._laid_out[lengths, origin]
+                shape = (lengths, origin) if any(origin) else lengths
+                found[cluster] = (
+                    *found.get(cluster, ()),
+                    Embedding(cluster, places, weight, shape),
+                )
         return found
 
     @cached_property
@@ -125,5 +150,10 @@ class Boxes(Scheme):
             for axis, length in enumerate(lengths)
             if length == max(lengths) and length > step
         )
-        solved = ((box, self._laid_out[box][0]) for box in shorter)
-        return [smaller for box, smaller in solved if smaller.extent == box]
+        origin = cluster.origin or (0,) * len(lengths)
+        solved = ((box, self._laid_out[box, origin][0]) for box in shorter)
+        return [
+            smaller
+            for box, smaller in solved
+            if (smaller.extent, smaller.origin) == (box, cluster.origin)
+        ]

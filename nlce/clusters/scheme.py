@@ -15,7 +15,7 @@ from nlce.models.model import Model
 
 @dataclass(frozen=True)
 class Embedding:
-    """One way to lay a cluster on the lattice, up to translations, with its net weight.
+    """One way to lay a cluster on the lattice, up to magnetic translations, with its net weight.
 
     The cluster's site i lands on places[i]. Embeddings that a symmetry relates share one cluster,
     which is solved once. `shape` tells them apart in the keys of records.

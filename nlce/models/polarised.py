@@ -3,7 +3,6 @@
 Site i is bit i of a basis state's index, so |0…0⟩ has index 0 and the flip of site i has 2^i.
 """
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,16 +11,10 @@ import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.compiled import kernel
-from nlce.models.pauli import Hamiltonian, Pauli, Rotation, rotated
-from nlce.models.reference import BareStates, Reference
-
-# A rotation by this angle makes an equal superposition of a state and its image under the word.
-_QUARTER = math.pi / 4
-
-
-def flips(sites: Iterable[int]) -> list[Rotation]:
-    """The rotations that take each of these sites from |0⟩ to |1⟩, with no phase."""
-    return [(Pauli("Y", (site,)), -math.pi / 2) for site in sites]
+from nlce.linear_algebra import inner
+from nlce.models.bare_states import BareStates
+from nlce.models.pauli import Hamiltonian, Rotation, rotated
+from nlce.models.reference import Flavour, Reference, Wording
 
 
 def prepared(sites: int, rotations: Iterable[Rotation] = ()) -> Array:
@@ -37,27 +30,53 @@ class Polarised(Reference):
     """
 
     fields: tuple[float, ...]
+    conserves_sz: bool = False
+
+    @property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        return tuple((site,) for site in range(len(self.fields)))
+
+    @property
+    def flavours(self) -> tuple[Flavour, ...]:
+        return tuple(Flavour(group, -1.0 if self.conserves_sz else None) for group in self.groups)
 
     @property
     def level_spacings(self) -> tuple[float, ...]:
         return tuple(2 * field for field in self.fields)
 
     @property
-    def bands(self) -> int:
-        return len(self.fields)
-
-    def bare_states(self, sites: int, *, with_particles: bool = True) -> BareStates:
-        return SingleFlips(sites, sites if with_particles else 0)
-
-    def spins(self) -> Reals:
+    def moments(self) -> Reals:
         return np.tile([0.0, 0.0, 1.0], (len(self.fields), 1))
+
+    @property
+    def fluctuations(self) -> Reals:
+        return 1 - self.moments
+
+    def unit_state(self, unit: int) -> Array:
+        return np.array([1.0, 0.0])
+
+    @property
+    def wording(self) -> Wording:
+        return Wording(
+            state="the polarised state",
+            phase="the polarised phase",
+            particles="single flips",
+            bound_state="a bound state of several flips",
+            remedy="weaken the couplings or raise the field",
+            other_phase="For an ordered phase, set reference.ordered = true or use [tangent]",
+        )
+
+    def bare_states(
+        self, cells: Sequence[Any], sublattices: Sequence[int], *, with_particles: bool = True
+    ) -> BareStates:
+        return SingleFlips((1,) * len(cells), len(cells) if with_particles else 0)
 
 
 class SingleFlips(BareStates):
     """The bare states of the polarised reference: Φ0 = |0…0⟩, and Φ(i+1) = Xi·Φ0 for site i."""
 
-    def identity(self) -> Any:
-        return bool(self.particles)
+    is_real = have_parity = True
+    probe_letters = "X"
 
     @staticmethod
     def _index(state: int) -> int:
@@ -65,24 +84,27 @@ class SingleFlips(BareStates):
         return 1 << (state - 1) if state else 0
 
     def vector(self, state: int) -> Array:
-        vector: Array = np.eye(1, 1 << self.sites, self._index(state))[0]
+        vector: Array = np.eye(1, 1 << self.qubits, self._index(state))[0]
         return vector
 
     def overlaps(self, vectors: Array) -> Array:
         return vectors[:, [self._index(state) for state in range(len(self))]].T
 
-    def circuit(self, state: int) -> list[Rotation]:
-        return flips([state - 1] if state else [])
+    def code(self, state: int) -> tuple[int, ...]:
+        return (state - 1,) if state else ()
 
-    def superposition(self, first: int, second: int, phase: complex) -> list[Rotation]:
-        # A quarter turn makes the equal mixture, and a turn about Z then gives it its phase.
-        turn = Pauli("Z", (second - 1,)), -float(np.angle(phase)) / 2
-        if first == 0:
-            return [(Pauli("Y", (second - 1,)), -_QUARTER), turn]
-        return [*self.circuit(first), (Pauli("YX", (first - 1, second - 1)), _QUARTER), turn]
+    @property
+    def preparation(self) -> list[Rotation]:
+        return []
 
     def moved(self, state: int, permutation: Sequence[int]) -> int:
         return permutation[state - 1] + 1 if state else 0
+
+    def phases(self, permutation: Sequence[int]) -> Array:
+        return np.ones(len(self))
+
+    def sectors(self, hamiltonian: Hamiltonian) -> tuple[int, ...]:
+        return (0,) + (int(hamiltonian.keeps_parity),) * self.particles
 
     def dressed_guess(self, state: int, ground: Array) -> Array:
         """Apply i·Y on the particle's site to `ground`, and remove the part along `ground`.
@@ -96,19 +118,18 @@ class SingleFlips(BareStates):
             guess -= ground * np.vdot(ground, guess)
         return guess
 
-    def probed(self, ground: Array) -> Array:
-        """The vectors Xj·ground, as [site j, amplitude]."""
-        rows = np.empty((self.sites, len(ground)), ground.dtype)
-        for site, row in enumerate(rows):
+    def transitions(self, states: Array, ground: Array) -> Array:
+        flipped = np.empty((self.qubits, len(ground)), ground.dtype)
+        for site, row in enumerate(flipped):
             _flip(ground, site, 1.0, row)
-        return rows
+        return inner(states, flipped)
 
     def first_order(self, hamiltonian: Hamiltonian) -> tuple[float, Array]:
         """E0 = ⟨Φ0|H|Φ0⟩, and the N×N matrix of H - E0 between the single flips.
 
         Only words that flip no spin or two keep the number of flips, so only they contribute.
         """
-        energy, matrix = 0.0, np.zeros((self.sites, self.sites), complex)
+        energy, matrix = 0.0, np.zeros((self.qubits, self.qubits), complex)
         for word, coefficient in hamiltonian.terms:
             if not word.flips:  # a word of Z's changes its sign when one of its sites flips
                 energy += coefficient

@@ -1,107 +1,114 @@
 """The state that an expansion starts from, and the simplest excitations on top of it.
 
-A reference is a product state: each unit of the lattice is in its own ground state, as if the
-couplings between units were off. Exciting one unit gives a bare particle. Every solver starts from
-these bare states and dresses them with the couplings, and the reduction labels what it finds by
-them. Solvers and the reduction use only what these two classes offer.
+A reference is a product state: each unit of the lattice, one spin or a group of them, is in its own
+ground state, as if the couplings between units were off. Exciting one unit to one of its flavours
+gives a bare particle. Every solver starts from these bare states and dresses them with the
+couplings, and the reduction labels what it finds by them.
+
+A site's *sublattice* is its number within the magnetic cell. Without magnetic order, that is its
+number within the crystal's cell.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from nlce.arrays import Array, Reals
-from nlce.models.pauli import Hamiltonian, Rotation
+from nlce.geometry.magnetic_cell import MagneticCell
+from nlce.models.bare_states import BareStates
 
 
-@dataclass(frozen=True)
-class BareStates(ABC):
-    """The states Φ0, Φ1, … that a solver starts from on one cluster of `sites` spins.
+class Flavour(NamedTuple):
+    """One bare particle of the magnetic cell, which gives one band.
 
-    Φ0 is the reference itself, and each of the others holds one bare particle. `particles` is 0
-    where only the ground state is asked for. Each state is given both as a vector of 2^sites
-    amplitudes, for simulators, and as a circuit, for devices.
+    It lives on the unit of these `sublattices`. `sz` is the spin that it adds along the conserved
+    axis, and `spin` is its total spin. Each is None where it is not conserved.
     """
 
-    sites: int
-    particles: int
+    sublattices: tuple[int, ...]
+    sz: float | None = None
+    spin: float | None = None
 
-    def __len__(self) -> int:
-        return 1 + self.particles
 
-    @property
-    def excitations(self) -> range:
-        """The numbers of the states that hold a particle."""
-        return range(1, len(self))
+class Wording(NamedTuple):
+    """What messages call a reference and its particles, and what they advise where it fails."""
 
-    @abstractmethod
-    def identity(self) -> Any:
-        """What tells these states from others in the key of a record."""
-
-    @abstractmethod
-    def vector(self, state: int) -> Array:
-        """Φ[state] as a state vector."""
-
-    @abstractmethod
-    def overlaps(self, vectors: Array) -> Array:
-        """The matrix ⟨Φa|ψb⟩, for state vectors ψ in rows."""
-
-    @abstractmethod
-    def circuit(self, state: int) -> list[Rotation]:
-        """The rotations that make Φ[state] on qubits that have just been reset."""
-
-    @abstractmethod
-    def superposition(self, first: int, second: int, phase: complex) -> list[Rotation]:
-        """The rotations that make (Φ[first] + phase·Φ[second])/√2, for first < second."""
-
-    @abstractmethod
-    def moved(self, state: int, permutation: Sequence[int]) -> int:
-        """The number of the state that Φ[state] becomes when site i is taken to permutation[i]."""
-
-    @abstractmethod
-    def dressed_guess(self, state: int, ground: Array) -> Array:
-        """A first guess at what the couplings make of Φ[state], given the true ground state.
-
-        It is the operator that creates the bare particle, applied to `ground`. The guesses need not
-        be normalised, but each is orthogonal to `ground`.
-        """
-
-    @abstractmethod
-    def probed(self, ground: Array) -> Array:
-        """One row for each site: the operator whose spectral weight is reported, on `ground`."""
-
-    @abstractmethod
-    def first_order(self, hamiltonian: Hamiltonian) -> tuple[float, Array]:
-        """E0 = ⟨Φ0|H|Φ0⟩, and the matrix ⟨Φi|H - E0|Φj⟩ of the states with a particle."""
-
-    @abstractmethod
-    def are_exact(self, hamiltonian: Hamiltonian) -> bool:
-        """Whether Φ0 is an eigenstate and H only moves the particle, so that nothing is dressed."""
+    state: str
+    phase: str
+    particles: str
+    bound_state: str
+    remedy: str
+    other_phase: str
 
 
 class Reference(ABC):
-    """A product state that is alike in every cell of the lattice."""
+    """A product state that repeats with the magnetic `cell`, which is None for the crystal's.
+
+    With `mean_field`, a bond that a cluster's edge cuts leaves the field of the spin beyond it.
+
+    `zeeman` is the coefficient of ΣZ that is left out of the clusters, because it commutes with the
+    rest of H and only shifts each level by its Sz. One solution then serves every field. With
+    `triplets`, the bare states hold only the member Sz = +1 of each triplet; see `all_flavours`.
+    """
+
+    cell: MagneticCell | None = None
+    is_ordered: bool = False
+    mean_field: bool = False
+    zeeman: float = 0.0
+    triplets: bool = False
+
+    @property
+    @abstractmethod
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        """The sites of each unit of the crystal's cell."""
+
+    @property
+    @abstractmethod
+    def flavours(self) -> tuple[Flavour, ...]:
+        """The bare particles of the magnetic cell, unit by unit."""
 
     @property
     @abstractmethod
     def level_spacings(self) -> tuple[float, ...]:
-        """For each site of the cell, the energy of a bare particle there without any couplings."""
+        """For each site of the crystal's cell, the typical cost of a bare particle on its unit."""
 
     @property
     @abstractmethod
-    def bands(self) -> int:
-        """How many bare particles a cell can hold. Each gives one band."""
+    def moments(self) -> Reals:
+        """(⟨X⟩, ⟨Y⟩, ⟨Z⟩) of each sublattice, in rows."""
+
+    @property
+    @abstractmethod
+    def fluctuations(self) -> Reals:
+        """The variances of X, Y and Z, as [site of the crystal's cell, letter]."""
+
+    @abstractmethod
+    def unit_state(self, unit: int) -> Array:
+        """The state of a unit, by its number in the magnetic cell, in the basis of its spins."""
+
+    @property
+    @abstractmethod
+    def wording(self) -> Wording: ...
 
     @property
     def is_gapped(self) -> bool:
         """Whether every unit's state is its one ground state, as an expansion needs."""
         return all(spacing > 0 for spacing in self.level_spacings)
 
-    @abstractmethod
-    def bare_states(self, sites: int, *, with_particles: bool = True) -> BareStates:
-        """The reference on a cluster, alone or followed by all its states of one particle."""
+    @property
+    def warnings(self) -> dict[str, str]:
+        """What is known before any work to be wrong with this reference, by code."""
+        return {}
 
     @abstractmethod
-    def spins(self) -> Reals:
-        """(⟨X⟩, ⟨Y⟩, ⟨Z⟩) of each site of the cell, in rows."""
+    def bare_states(
+        self, cells: Sequence[Any], sublattices: Sequence[int], *, with_particles: bool = True
+    ) -> BareStates:
+        """The reference on sites with these cells and sublattices, and its states of one particle.
+
+        Particles are listed unit by unit, in the order of the units' first sites.
+        """
+
+    def all_flavours(self, matrix: Array, amplitudes: Array | None) -> tuple[Array, Array | None]:
+        """A cluster's H_eff and amplitudes, with the flavours added that a symmetry implies."""
+        return matrix, amplitudes

@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterable
 from typing import Literal
 
+from nlce.models.bare_states import flips
 from nlce.models.pauli import Pauli, Rotation
-from nlce.models.polarised import flips
 
 Start = Literal[
     "even", "flip", "bell", "all-flipped", "even-cat", "odd-cat", "wall", "singlets", "product"

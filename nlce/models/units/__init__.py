@@ -1,0 +1,1 @@
+"""References made of units: spins of any length, dimers and other groups, and ordered states."""
