@@ -1,202 +1,41 @@
 """The [model] table of a campaign file: how it is checked, and how it becomes a `Model`.
 
-A model is given by name, by a short table of Pauli letters and coefficients, or by a list of terms.
-All three forms are turned into the list.
+A model in the Pauli form is given by name, by a short table of letters and coefficients, or by a
+list of terms, and all three are turned into the list. The exchange form is written in spin
+operators, as experimenters do.
 """
 
 import itertools
-import math
-import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from nlce.geometry.lattice import AXIS_PATHS, LATTICES, Bond, Lattice
-from nlce.models.model import Model
+from nlce.arrays import Reals
+from nlce.geometry.lattice import LATTICES, Lattice
+from nlce.models.cells import CellSettings
+from nlce.models.exchange import (
+    BOHR_MAGNETON,
+    AnisotropySettings,
+    EnergyUnit,
+    ExchangeSettings,
+    SpinLengths,
+)
+from nlce.models.model import Model, terms_of
+from nlce.models.places import Entry
 from nlce.models.polarised import Polarised
-from nlce.parsing import Coupling, Integer, Number, Table, as_typed, coupling, refusal, suggestion
-
-_NAME = r"[A-Za-z][A-Za-z0-9_]{0,31}"
-# A strength such as "-0.5*J2". The three groups are its sign, its factor and the coupling's name.
-_SCALED = re.compile(rf"([-+]?)\s*(?:([0-9.]+(?:[eE][-+]?\d+)?)\s*\*\s*)?({_NAME})")
-
-
-def _letters(value: Any) -> str:
-    """A term's one or two Pauli letters, checked and in upper case."""
-    if not isinstance(value, str) or not re.fullmatch("[XYZ]{1,2}", value.upper()):
-        raise ValueError(f"a term is one or two of the letters X, Y and Z, not {as_typed(value)}")
-    return value.upper()
-
-
-def _strength(value: Any) -> float | str:
-    """A term's strength, checked: a number, or the text that names and scales a coupling."""
-    if isinstance(value, str) and (match := _SCALED.fullmatch(value.strip())):
-        coupling(match[2] or 1)
-        return value.strip()
-    try:
-        return coupling(value)
-    except ValueError as error:
-        if not str(error).startswith("expected a number"):
-            raise
-        raise ValueError(
-            f'expected a number, or one coupling as in "J", "-J" or "0.5*J", not {as_typed(value)}'
-        ) from None
-
-
-def _short_form(terms: Mapping[str, Any]) -> dict[str, Any]:
-    """The table of terms such as { Z = -1, XX = -0.5 }, with its letters checked."""
-    result = {_letters(letters): value for letters, value in terms.items()}
-    if len(result) < len(terms):
-        raise ValueError("a term is given twice, in upper and in lower case")
-    return result
-
-
-Offset = tuple[Annotated[Integer, Field(ge=-8, le=8)], ...]
-Site = Annotated[Integer, Field(ge=0)]
-Vector = Annotated[
-    tuple[Annotated[Number, Field(ge=-1e12, le=1e12)], ...], Field(min_length=1, max_length=3)
-]
-
-
-class BondSettings(Table):
-    """One bond of a custom cell, as the file gives it."""
-
-    sites: tuple[Site, Site] = (0, 0)
-    """The bond's start and end, numbered within the cell from 0."""
-    offset: Offset
-    """How many translations the end's cell lies from the start's."""
-
-
-class CellSettings(Table):
-    """A custom lattice, given by its unit cell in place of a name."""
-
-    translations: tuple[Vector, ...] = Field(min_length=1, max_length=3)
-    """The primitive translations, as Cartesian vectors."""
-    sites: tuple[Vector, ...] = Field(min_length=1, max_length=24)
-    """The Cartesian position of each site in the cell."""
-    bonds: tuple[BondSettings, ...] | None = None
-    """The nearest-neighbour bonds; `[]` means none. Left out, they are found by distance, to
-    within 1%."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        """Refuse a cell that makes no lattice, sites that coincide, and bonds given twice."""
-        if len({len(vector) for vector in self.translations + self.sites}) > 1:
-            raise refusal("sites", "all translations and sites need the same number of components")
-        if np.linalg.matrix_rank(self.translations, rtol=1e-2) < len(self.translations):
-            raise refusal("translations", "the vectors must be independent, and of like length")
-        lattice = self.build()
-        if np.abs(lattice.fractional_basis).max() > 8:
-            raise refusal("sites", "a site lies more than 8 translations from the origin")
-        translations, unit = np.array(self.translations), math.hypot(*self.translations[0])
-        numbered = enumerate(np.array(self.sites))
-        for (first, one), (second, other) in itertools.combinations(numbered, 2):
-            cells = np.rint((one - other) @ np.linalg.pinv(translations))
-            if math.dist(one - other, cells @ translations) < 2e-3 * unit:
-                raise refusal(
-                    "sites",
-                    f"sites {first} and {second} lie at the same position, up to a translation",
-                )
-        seen = set()
-        for bond in lattice.bonds or ():
-            _check_bond("bonds", lattice, bond)
-            if bond in seen:
-                raise refusal("bonds", f"the bond {bond} is given twice")
-            if bond.reverse in seen:
-                raise refusal(
-                    "bonds",
-                    f"the bond {bond.reverse} is given twice, because {bond} is the same bond "
-                    "reversed; give each bond from one end only",
-                )
-            seen.add(bond)
-        return self
-
-    def build(self) -> Lattice:
-        """The lattice of this cell, with the zone's path of a square or cubic lattice."""
-        bonds = None
-        if self.bonds is not None:
-            bonds = tuple(Bond(*bond.sites, bond.offset) for bond in self.bonds)
-        path = AXIS_PATHS[len(self.translations)]
-        return Lattice("custom", self.translations, self.sites, path, bonds)
-
-
-def _check_bond(key: str, lattice: Lattice, bond: Bond) -> None:
-    """Refuse, under the file's `key`, a bond that does not join two sites of this lattice."""
-    if len(bond.offset) != lattice.dimension:
-        raise refusal(
-            key,
-            f"offset = {list(bond.offset)} needs one number per translation, and this lattice "
-            f"has {lattice.dimension}",
-        )
-    if max(bond.start, bond.end) >= lattice.cell_sites:
-        raise refusal(
-            key,
-            f"in {bond}, the cell's sites are numbered from 0 to {lattice.cell_sites - 1}",
-        )
-    if bond.start == bond.end and not any(bond.offset):
-        raise refusal(key, f"the bond {bond} joins a site to itself; give it an offset")
-
-
-class TermSettings(Table):
-    """One entry in a list of terms: a field or an exchange, its strength, and where it acts."""
-
-    pauli: Annotated[str, BeforeValidator(_letters)]
-    """One letter for a field, or two for a bond; the first acts at the bond's start."""
-    strength: Annotated[float | str, BeforeValidator(_strength)]
-    """A number, or a name from `couplings` with a sign or factor: "J2", "-J2", "0.5*J2"."""
-    neighbour: Integer = Field(1, ge=1, le=6)
-    """Which neighbours a bond term joins: 1 for nearest or `bonds`, 2 for the nearest others."""
-    sites: tuple[Site, ...] | None = None
-    """Limits the term to one site of the cell, or to the bond between two."""
-    offset: Offset | None = None
-    """Limits the term to the one bond whose end lies this many translations away."""
-
-    @property
-    def coupling(self) -> str | None:
-        """The name of the coupling in `strength`, or None if that is a plain number."""
-        match = isinstance(self.strength, str) and _SCALED.fullmatch(self.strength)
-        return match[3] if match else None
-
-    @property
-    def picks_one_place(self) -> bool:
-        """Whether it names its site or bond, as against all sites or a shell of neighbours."""
-        return self.sites is not None or self.offset is not None
-
-    def value(self, couplings: Mapping[str, float]) -> float:
-        """The term's coefficient in H, at these values of the named couplings."""
-        if isinstance(self.strength, str) and (match := _SCALED.fullmatch(self.strength)):
-            sign, factor, name = match.groups()
-            return float(sign + (factor or "1")) * couplings[name]
-        return float(self.strength)
-
-    def places(self, lattice: Lattice) -> tuple[Any, ...]:
-        """The sites or bonds of one cell on which the term acts."""
-        if self.sites is not None and len(self.sites) != len(self.pauli):
-            raise refusal(
-                "terms", f"{self.pauli} needs one site per letter, not sites = {list(self.sites)}"
-            )
-        if len(self.pauli) == 1:
-            if self.offset is not None or self.neighbour != 1:
-                raise refusal("terms", f"{self.pauli} acts on one site: no offset or neighbour")
-            if self.sites and self.sites[0] >= lattice.cell_sites:
-                raise refusal("terms", f"the cell has no site {self.sites[0]}")
-            return self.sites or tuple(range(lattice.cell_sites))
-        if not self.picks_one_place:
-            if lattice.bonds == () and self.neighbour > 1:
-                raise refusal(
-                    "terms",
-                    f"with bonds = [] it is unclear which pairs neighbour = {self.neighbour} "
-                    "means; leave bonds out, or give the term's sites and offset",
-                )
-            return lattice.neighbours(self.neighbour)
-        if self.neighbour != 1 or (self.sites is None and lattice.cell_sites > 1):
-            raise refusal("terms", "give a bond term either neighbour, or sites and offset")
-        start, end = self.sites or (0, 0)
-        bond = Bond(start, end, (0,) * lattice.dimension if self.offset is None else self.offset)
-        _check_bond("terms", lattice, bond)
-        return (bond,)
+from nlce.models.spins import Spins
+from nlce.models.strengths import (
+    StrengthTensor,
+    StrengthVector,
+    components,
+    coupling_in,
+    matrix_of,
+    vector_of,
+)
+from nlce.models.terms import TermSettings, short_form
+from nlce.parsing import Coupling, Table, refusal, suggestion
 
 
 def _form(value: Any) -> str:
@@ -216,8 +55,8 @@ class ModelSettings(Table):
     """The [model] table: a lattice, the terms of H, and the values that each coupling takes."""
 
     name: Literal["tfim", "heisenberg"] | None = None
-    """The model "tfim" is H = -h ΣZ - J ΣXX - hl ΣX, and is meant when there are no `terms`.
-    "heisenberg" has J Σ(XX + YY + ZZ) on the bonds."""
+    """The model "tfim" is H = -h ΣZ - J ΣXX - hl ΣX, and is meant without `terms` and
+    `exchange`. "heisenberg" has J Σ(XX + YY + ZZ) on the bonds."""
     lattice: Annotated[
         Annotated[LatticeName, Tag("<plain>")] | Annotated[CellSettings, Tag("<table>")],
         Discriminator(_form),
@@ -231,39 +70,116 @@ class ModelSettings(Table):
     """The longitudinal field. Left out, 0."""
     terms: (
         Annotated[
-            Annotated[dict[str, Coupling], BeforeValidator(_short_form), Tag("<table>")]
+            Annotated[dict[str, Coupling], BeforeValidator(short_form), Tag("<table>")]
             | Annotated[tuple[TermSettings, ...], Tag("<plain>")],
             Discriminator(_form),
         ]
         | None
     ) = None
     """In place of `name`: Pauli letters with their coefficients, or a list of term tables."""
+    spin: SpinLengths | None = None
+    """For `exchange`: the spin, from 0.5 to 2.5, or one for each site of the cell. Left out,
+    0.5."""
+    exchange: tuple[ExchangeSettings, ...] | None = None
+    """In place of `name` or `terms`: a list of bonds, each once, in spin operators."""
+    anisotropy: (
+        Annotated[
+            Annotated[AnisotropySettings, Tag("<table>")]
+            | Annotated[tuple[AnisotropySettings, ...], Tag("<plain>")],
+            Discriminator(_form),
+        ]
+        | None
+    ) = None
+    """For `exchange`: D·Sz² + E·(Sx² - Sy²) on every site, or a list of such tables
+    with `sites`."""
+    field: StrengthVector | None = None
+    """For `exchange`: with an `energy_unit` it is in tesla, and adds +μB·B·g·S. Without one it adds
+    -field·S."""
+    g: StrengthTensor | None = None
+    """For a field in tesla: one value, three components or a 3×3 matrix. Left out, 2."""
+    energy_unit: EnergyUnit | None = None
+    """The unit of all couplings and results. Left out, they are plain numbers."""
     couplings: dict[str, Coupling] = Field(default_factory=dict)
-    """The named couplings that a list of terms refers to."""
+    """The named couplings that a list of terms, or the exchange form, refers to."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         """Refuse keys that are missing or clash, and couplings that are undefined or unused."""
-        if self.terms is None and self.name != "heisenberg" and self.J is None:
-            raise refusal("J", "this key is required, unless the model is given by terms")
-        for key in ("name", "h", "J", "hl"):
-            if self.terms is not None and getattr(self, key) is not None:
-                raise refusal(key, "cannot stand beside terms; name couplings in model.couplings")
-        used = {term.coupling for term in self.all_terms() if isinstance(self.terms, tuple)}
-        for name in used - {None, *self.couplings}:
-            hint = f"; {suggestion(str(name), self.couplings)}" if self.couplings else ""
-            raise refusal("terms", f"{name} is not in model.couplings{hint}")
-        for name in self.couplings.keys() - used:
+        if self.exchange is None:
+            self._check_pauli_form()
+        else:
+            self._check_exchange_form()
+        uses = self._coupling_uses()
+        for name in uses.keys() - self.couplings.keys():
+            hint = f"; {suggestion(name, self.couplings)}" if self.couplings else ""
+            raise refusal(uses[name], f"{name} is not in model.couplings{hint}")
+        for name in self.couplings.keys() - uses.keys():
             raise refusal(f"couplings.{name}", "no term uses this coupling")
-        if not self.all_terms():
-            raise refusal("terms", "the model needs at least one term")
         # Building one point shows whether every term fits the lattice.
         self.build({name: values[0] for name, values in self.sweeps().items()})
         return self
 
+    def _check_pauli_form(self) -> None:
+        for key in ("spin", "anisotropy", "field", "g"):
+            if getattr(self, key) is not None and (key, self.spin) != ("spin", 0.5):
+                raise refusal(
+                    key,
+                    "this key belongs to a model that is given by `exchange`; a named model and "
+                    "`terms` are made of Pauli matrices, and a field is a term X, Y or Z there",
+                )
+        if self.terms is None and self.name != "heisenberg" and self.J is None:
+            raise refusal(
+                "J", "this key is required, unless the model is given by terms or exchange"
+            )
+        for key in ("name", "h", "J", "hl"):
+            if self.terms is not None and getattr(self, key) is not None:
+                raise refusal(key, "cannot stand beside terms; name couplings in model.couplings")
+        if not self.all_terms():
+            raise refusal("terms", "the model needs at least one term")
+
+    def _check_exchange_form(self) -> None:
+        for key in ("name", "h", "J", "hl", "terms"):
+            if getattr(self, key) is not None:
+                raise refusal(
+                    key, "cannot stand beside exchange; name couplings in model.couplings"
+                )
+        sites = self.geometry.cell_sites
+        if isinstance(self.spin, tuple) and len(self.spin) != sites:
+            raise refusal("spin", f"give one spin, or one for each of the cell's {sites} sites")
+        for anisotropy in self.anisotropies:
+            if (last := max(anisotropy.sites or (0,))) >= sites:
+                raise refusal("anisotropy", f"the cell has no site {last}")
+        if self.g is not None and self.field is not None and self.energy_unit is None:
+            raise refusal(
+                "g",
+                "it converts a field in tesla, which needs model.energy_unit; without a unit, "
+                "field is an energy and adds -field·S",
+            )
+
+    def _coupling_uses(self) -> dict[str, str]:
+        """Each coupling that a strength names, with the key under which it does."""
+        listed = self.exchange or (self.terms if isinstance(self.terms, tuple) else ())
+        uses = {name: entry.list_key for entry in listed for name in entry.couplings}
+        strengths = [
+            ("anisotropy", part) for table in self.anisotropies for part in (table.D, table.E)
+        ]
+        for key in ("field", "g"):
+            strengths += [(key, part) for part in components(getattr(self, key)).values()]
+        return uses | {name: key for key, part in strengths if (name := coupling_in(part))}
+
+    def unit_of(self, name: str) -> str | None:
+        """The unit of a coupling: tesla in the field, none in g, and otherwise that of energy."""
+        units = {"field": self.energy_unit and "T", "g": None}
+        return units.get(self._coupling_uses().get(name, ""), self.energy_unit)
+
+    @property
+    def is_named(self) -> bool:
+        """Whether it is one of the models that have a name, with the couplings h, J and hl."""
+        return self.terms is None and self.exchange is None
+
     def sweeps(self) -> dict[str, tuple[float, ...]]:
         """The values of each coupling."""
-        if self.terms is not None:
+        if not self.is_named:
             return self.terms if isinstance(self.terms, dict) else self.couplings
         field = 0.0 if self.name == "heisenberg" else 1.0
         return {"h": self.h or (field,), "J": self.J or (1.0,), "hl": self.hl or (0.0,)}
@@ -278,8 +194,27 @@ class ModelSettings(Table):
         """The lattice, whether the file names it or gives its cell."""
         return LATTICES[self.lattice] if isinstance(self.lattice, str) else self.lattice.build()
 
+    @property
+    def spins(self) -> Spins:
+        """The length 2S of each site's spin."""
+        lengths = (
+            self.spin
+            if isinstance(self.spin, tuple)
+            else (self.spin or 0.5,) * self.geometry.cell_sites
+        )
+        return tuple(round(2 * length) for length in lengths)
+
+    @property
+    def anisotropies(self) -> tuple[AnisotropySettings, ...]:
+        given = self.anisotropy
+        return (given,) if isinstance(given, AnisotropySettings) else given or ()
+
+    def entries(self) -> tuple[Entry, ...]:
+        """The entries of `exchange`, or else the Pauli terms."""
+        return self.all_terms() if self.exchange is None else self.exchange
+
     def all_terms(self) -> tuple[TermSettings, ...]:
-        """The model as a list of terms, in whichever form the file gives it."""
+        """A model in the Pauli form as a list of terms, however the file gives it."""
         if isinstance(self.terms, tuple):
             return self.terms
         if self.terms is None:
@@ -292,11 +227,13 @@ class ModelSettings(Table):
         )
 
     def build(self, couplings: Mapping[str, float]) -> Model:
-        """The model at one coupling point.
+        """The model at one coupling point, with the polarised reference.
 
-        Terms that vanish there are left out. The reference is polarised, and a site's field h is
-        minus its coefficient of Z.
+        Terms that vanish there are left out. A site's field h is minus its coefficient of Z.
+        `nlce.models.units.choice` gives a model any other reference.
         """
+        if self.exchange is not None:
+            return self._from_exchange(self.exchange, couplings)
         lattice = self.geometry
         terms = [
             (term.pauli, place, term.value(couplings))
@@ -306,8 +243,47 @@ class ModelSettings(Table):
         ]
         site_terms = tuple(term for term in terms if len(term[0]) == 1)
         bond_terms = tuple(term for term in terms if len(term[0]) == 2)
-        fields = tuple(
-            -sum(value for letter, place, value in site_terms if (letter, place) == ("Z", site))
-            for site in range(lattice.cell_sites)
+        return Model(lattice, site_terms, bond_terms, self._polarised(site_terms), self.spins)
+
+    def _from_exchange(
+        self, exchange: tuple[ExchangeSettings, ...], couplings: Mapping[str, float]
+    ) -> Model:
+        """Every spin operator is half a letter, so a term in two of them is divided by four."""
+        lattice, spins = self.geometry, self.spins
+        bond_terms = tuple(
+            (letters, bond, value / 4)
+            for entry in exchange
+            for bond in entry.places(lattice)
+            for letters, value in terms_of(entry.matrix(couplings))
         )
-        return Model(lattice, site_terms, bond_terms, Polarised(fields))
+        site_terms, constant = [], 0.0
+        for site, spin in enumerate(spins):
+            matrices = (
+                table.matrix(couplings) for table in self.anisotropies if table.acts_on(site)
+            )
+            anisotropy = sum(matrices, np.zeros((3, 3)))
+            words = terms_of(self._zeeman(couplings) / 2)
+            if spin == 1:  # every Pauli matrix squares to 1
+                constant += float(np.trace(anisotropy)) / 4
+            else:
+                words += terms_of(anisotropy / 4)
+            site_terms += [(letters, site, value) for letters, value in words]
+        probes = tuple(map(tuple, (np.eye(3) / 2).tolist()))
+        reference = self._polarised(tuple(site_terms))
+        return Model(lattice, tuple(site_terms), bond_terms, reference, spins, constant, probes)
+
+    def _zeeman(self, couplings: Mapping[str, float]) -> Reals:
+        """The vector whose product with a spin S is its energy in the field."""
+        field = np.zeros(3) if self.field is None else vector_of(self.field, couplings)
+        if self.energy_unit is None:
+            return -field
+        g = matrix_of(2.0 if self.g is None else self.g, couplings)
+        return BOHR_MAGNETON[self.energy_unit] * field @ g
+
+    def _polarised(self, site_terms: tuple[tuple[str, int, float], ...]) -> Polarised:
+        return Polarised(
+            tuple(
+                -sum(value for letter, place, value in site_terms if (letter, place) == ("Z", site))
+                for site in range(len(self.spins))
+            )
+        )
