@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.compiled import LANE_SIGNS, LANES, aligned, kernel, load, shuffled, sign_of, splat, store
@@ -92,6 +93,21 @@ class Chebyshev:
             for number in members:
                 _project(*self._maps[number], newer.view(self._dtype), results[number][row])
         return results
+
+
+class PauliOperator:
+    """A Hamiltonian of qubits on the states of one `parity`, or on all, for `nlce.exact.krylov`."""
+
+    def __init__(self, hamiltonian: Hamiltonian, parity: int | None) -> None:
+        self._hamiltonian, self._parity = hamiltonian, parity
+        self.bound = self.top = hamiltonian.norm_bound
+        self.is_real = hamiltonian.is_real
+
+    def matrix(self, sector: Sector) -> scipy.sparse.csr_array:
+        return sector.matrix(self._hamiltonian)
+
+    def polynomial(self, sectors: Sequence[Sector], dtype: type) -> Chebyshev:
+        return Chebyshev(self._hamiltonian, self._parity, sectors, dtype)
 
 
 def _tables(terms: list[tuple[int, int, float]], diagonal: Reals) -> tuple[Array, Array, Array]:

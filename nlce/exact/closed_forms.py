@@ -7,6 +7,7 @@ import numpy as np
 
 from nlce.arrays import Reals
 from nlce.models.model import Model
+from nlce.models.polarised import Polarised
 
 
 def exact_dispersion(model: Model, k_over_pi: Reals) -> Reals | None:
@@ -25,7 +26,8 @@ def exact_dispersion(model: Model, k_over_pi: Reals) -> Reals | None:
         terms[letter] += coefficient
     for letters, bond, coefficient in model.bond_terms:
         terms[letters if bond.offset == (1,) else "far"] += coefficient
-    if model.lattice.name != "chain" or terms.keys() - {"Z", "XX", "YY", "XY", "YX"}:
+    is_polarised_chain = model.lattice.name == "chain" and isinstance(model.reference, Polarised)
+    if not is_polarised_chain or terms.keys() - {"Z", "XX", "YY", "XY", "YX"}:
         return None
     cos, sin = np.cos(np.pi * k_over_pi), np.sin(np.pi * k_over_pi)
     pairing = np.hypot(terms["XX"] - terms["YY"], terms["XY"] + terms["YX"])

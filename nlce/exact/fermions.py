@@ -10,8 +10,9 @@ This is the Jordan-Wigner transformation. R is 2N×2N, so the cost is polynomial
 import numpy as np
 
 from nlce.arrays import Array, Reals
+from nlce.clusters.cluster import Cluster
+from nlce.models.bare_states import BareStates
 from nlce.models.pauli import Hamiltonian, Pauli
-from nlce.models.reference import BareStates
 from nlce.subspace import Subspace
 
 
@@ -27,9 +28,10 @@ def plane(word: Pauli) -> int | None:
     return None
 
 
-def is_free(hamiltonian: Hamiltonian) -> bool:
-    """Whether H is an open Ising chain: it has only Z, and XX on consecutive sites."""
-    return all(plane(word) is not None for word, _ in hamiltonian.terms)
+def is_free(cluster: Cluster) -> bool:
+    """Whether it is a polarised open Ising chain: it has only Z, and XX on consecutive sites."""
+    terms = cluster.spin_hamiltonian.terms
+    return cluster.is_polarised and all(plane(word) is not None for word, _ in terms)
 
 
 def coupling_matrix(hamiltonian: Hamiltonian) -> Reals:
@@ -74,15 +76,17 @@ def gaussian_subspace(hamiltonian: Hamiltonian, rotation: Reals, bare: BareState
     modes = creators(rotation)
     one_body = 4j * modes.conj().T @ coupling_matrix(hamiltonian) @ modes
     ground = -np.trace(one_body).real / 2
+    # Parity leaves no ⟨X⟩ or ⟨Y⟩, and ⟨Zj⟩ = -i·⟨γ(2j)·γ(2j+1)⟩.
+    moments = np.outer((-4j * modes[0::2].conj() * modes[1::2]).sum(axis=1).real, [0.0, 0.0, 1.0])
     if not bare.particles:
-        return Subspace(np.ones((1, 1)), np.array([[ground]]), np.eye(1))
+        return Subspace(np.ones((1, 1)), np.array([[ground]]), np.eye(1), moments=moments)
     size = hamiltonian.sites + 1
     overlap, matrix = np.eye(size, dtype=complex), ground * np.eye(size, dtype=complex)
     # ⟨Φi|χj⟩/⟨Φ0|χ0⟩ inverts the particle-conserving part of the Bogoliubov transformation.
     overlap[1:, 1:] = np.linalg.inv((modes[0::2] + 1j * modes[1::2]).conj().T)
     matrix[1:, 1:] += one_body
     transition = np.vstack([np.zeros(size - 1), _transitions(modes)])
-    return Subspace(overlap, matrix, np.eye(size), transition)
+    return Subspace(overlap, matrix, np.eye(size), transition, moments)
 
 
 def _transitions(modes: Array) -> Array:

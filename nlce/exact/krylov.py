@@ -4,20 +4,20 @@ Starting from the span itself reaches every level that matters, however high it 
 degenerate it is. A Chebyshev filter keeps the basis, and so the orthogonalisation, small.
 
 The steps are: apply a polynomial of H to the newest block of vectors, add the result to the basis,
-diagonalise H within the basis (the Rayleigh-Ritz method), and choose among its levels. Throughout,
-`bound` is the Hamiltonian's `norm_bound`, and tolerances are in units of it.
+diagonalise H within the basis (the Rayleigh-Ritz method), and choose among its levels. Tolerances
+are in units of `bound`, which no energy exceeds in magnitude.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
+import scipy.sparse
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.errors import SolverError
-from nlce.exact.chebyshev import Chebyshev
 from nlce.exact.sectors import Sector
 from nlce.linear_algebra import inner, orthonormal
-from nlce.models.pauli import Hamiltonian
 
 # Takes the weights in the span of ascending levels, and its dimension; gives the indices to keep.
 Choice = Callable[[Reals, int], Integers]
@@ -34,6 +34,34 @@ _RESIDUAL = 1e-11
 _DEGENERATE = 1e-12
 
 
+class Polynomial(Protocol):
+    """Applies the Chebyshev polynomial T_degree((H - centre)/radius), or by default H itself.
+
+    `blocks` maps a sector's number to its vectors, as [vector, sector's basis].
+    """
+
+    def __call__(
+        self, blocks: dict[int, Array], degree: int = 1, centre: float = 0.0, radius: float = 1.0
+    ) -> dict[int, Array]: ...
+
+
+class Operator(Protocol):
+    """A Hamiltonian as the solver needs it. No energy lies above `top`, or beyond ±`bound`."""
+
+    @property
+    def bound(self) -> float: ...
+
+    @property
+    def top(self) -> float: ...
+
+    @property
+    def is_real(self) -> bool: ...
+
+    def matrix(self, sector: Sector) -> scipy.sparse.csr_array: ...
+
+    def polynomial(self, sectors: Sequence[Sector], dtype: type) -> Polynomial: ...
+
+
 def lowest(weights: Reals, count: int) -> Integers:
     """Choose the `count` lowest levels whose weight in the span is more than rounding."""
     return np.flatnonzero(weights > 1e-10)[:count]
@@ -45,29 +73,26 @@ def heaviest(weights: Reals, count: int) -> Integers:
 
 
 def eigenstates(
-    hamiltonian: Hamiltonian,
-    parity: int | None,
-    spans: Sequence[tuple[Sector, Array]],
-    choose: Choice,
+    hamiltonian: Operator, spans: Sequence[tuple[Sector, Array]], choose: Choice
 ) -> list[Levels]:
     """Find in each sector the levels that `choose` picks by their weight in a span.
 
     `spans` pairs each sector with orthonormal vectors, as [vector, sector's basis]. Each sector
-    gives as many levels as it has vectors. The sectors must be real and share the `parity`. Raises
-    SolverError if even the sharpest filter does not converge.
+    gives as many levels as it has vectors. The sectors must be real. Raises SolverError if
+    even the sharpest filter does not converge.
     """
-    sectors, bound = [sector for sector, _ in spans], hamiltonian.norm_bound
+    sectors, bound = [sector for sector, _ in spans], hamiltonian.bound
     if max(sector.size for sector in sectors) <= DENSE_SIZE:
         return [
-            _chosen(sector.matrix(hamiltonian).toarray(), span, choose, bound)
+            _chosen(hamiltonian.matrix(sector).toarray(), span, choose, bound)
             for sector, span in spans
         ]
     dtype = float if hamiltonian.is_real and np.isrealobj(spans[0][1]) else complex
-    apply = Chebyshev(hamiltonian, parity, sectors, dtype)
+    apply = hamiltonian.polynomial(sectors, dtype)
     size = sum(sector.size for sector in sectors)
     blocks = {number: span.astype(dtype, copy=False) for number, (_, span) in enumerate(spans)}
     for degree in _DEGREES:
-        if found := _iterate(apply, blocks, choose, bound, degree, size):
+        if found := _iterate(hamiltonian, apply, blocks, choose, degree, size):
             return found
     raise SolverError(
         "the exact solver did not converge: the one-particle levels lie deep among other states. "
@@ -155,7 +180,7 @@ class _Space:
         return self._used == len(self._basis)
 
 
-def _cut(span: Array, image: Array, bound: float) -> float:
+def _cut(span: Array, image: Array, hamiltonian: Operator) -> float:
     """An energy safely above the levels that are looked for, from a span and its `image` under H.
 
     It is the highest level within the span, plus twice the largest standard deviation of H out of
@@ -164,23 +189,31 @@ def _cut(span: Array, image: Array, bound: float) -> float:
     """
     mean = inner(span, image)
     spread = np.linalg.norm(image - mean.T @ span, axis=1).max()
-    top = np.linalg.eigvalsh(mean)[-1]
-    return float(min(top + 2 * spread + 0.02 * bound, (top + bound) / 2))
+    highest = np.linalg.eigvalsh(mean)[-1]
+    safe = highest + 2 * spread + 0.02 * hamiltonian.bound
+    return float(min(safe, (highest + hamiltonian.top) / 2))
 
 
 def _iterate(
-    apply: Chebyshev, blocks: dict[int, Array], choose: Choice, bound: float, degree: int, size: int
+    hamiltonian: Operator,
+    apply: Polynomial,
+    blocks: dict[int, Array],
+    choose: Choice,
+    degree: int,
+    size: int,
 ) -> list[Levels] | None:
     """Grow every sector's Krylov space until its levels converge, with a filter of one degree.
 
     `blocks` holds each sector's span, by the sector's number. The result is None if some space
     fills up or stops growing first.
     """
+    bound = hamiltonian.bound
     spaces = {number: _Space(span, size, choose, bound) for number, span in blocks.items()}
     images = apply(blocks)
-    cut = max(_cut(blocks[number], images[number], bound) for number in blocks)
+    cut = max(_cut(blocks[number], images[number], hamiltonian) for number in blocks)
     # The filter damps all energies from the cut to just above the top of the spectrum.
-    centre, radius = (1.01 * bound + cut) / 2, (1.01 * bound - cut) / 2
+    ceiling = hamiltonian.top + 0.01 * bound
+    centre, radius = (ceiling + cut) / 2, (ceiling - cut) / 2
     found: dict[int, Levels] = {}
 
     def converged(numbers: list[int]) -> dict[int, Levels]:

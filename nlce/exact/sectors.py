@@ -6,7 +6,7 @@ turn into each other form an *orbit*, and each orbit gives a sector at most one 
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -113,24 +113,31 @@ class Sector:
 class Orbits:
     """The orbits of the 2^N basis states under commuting, independent permutations of the sites.
 
-    They are found once, and serve all sectors of the group that these `generators` make.
+    They are found once, and serve all sectors of the group that these `generators` make. For
+    another basis than that of N qubits, `permuted` says where a permutation takes each of its
+    states.
     """
 
-    def __init__(self, sites: int, generators: Sequence[Permutation]) -> None:
+    def __init__(
+        self,
+        sites: int,
+        generators: Sequence[Permutation],
+        permuted: Callable[[Permutation], Integers] = permuted_states,
+    ) -> None:
         cycles = [_powers(generator) for generator in generators]
         self._orders = np.array([len(cycle) for cycle in cycles], dtype=int)
         self._exponents = np.array(list(self.labels()), dtype=int)
-        self._states = np.arange(1 << sites, dtype=np.int32)
+        self._states = permuted(tuple(range(sites)))
         # For each state: the smallest state of its orbit, and the group element that leads there.
         self._smallest = self._states.copy()
-        self._element = np.zeros(1 << sites, np.int16)
+        self._element = np.zeros(len(self._states), np.int16)
         # For each element but the identity: the states that it leaves as they are.
         self._fixed: list[Integers] = []
         for number, factors in enumerate(itertools.product(*cycles)):
             permutation = tuple(range(sites))
             for factor in factors:
                 permutation = _compose(factor, permutation)
-            images = permuted_states(permutation)
+            images = permuted(permutation) if number else self._states
             self._element[images < self._smallest] = number
             np.minimum(self._smallest, images, out=self._smallest)
             if number:

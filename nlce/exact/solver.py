@@ -10,18 +10,27 @@ import scipy.linalg
 from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
 from nlce.exact import fermions
+from nlce.exact.chebyshev import PauliOperator
 from nlce.exact.krylov import eigenstates, heaviest, lowest
 from nlce.exact.sectors import Orbits, Sector, commuting_reflections
+from nlce.exact.units import diagonalise_units, units_memory
 from nlce.geometry.isometry import Permutation
+from nlce.models.bare_states import BareStates
 from nlce.models.pauli import Hamiltonian
-from nlce.models.reference import BareStates
+from nlce.models.units.states import UnitStates
 from nlce.subspace import Solution, purity, subspace_of
 
 
 def solve_exactly(cluster: Cluster, bare: BareStates) -> Solution:
-    """The exact levels that grow out of the bare states: as free fermions where possible."""
+    """The exact levels that grow out of the bare states: as free fermions where possible.
+
+    Polarised spins-1/2 are solved among all bit strings, on which H acts without a matrix. Units
+    are solved in the basis of their spins at a fixed Sz, which needs a sparse one.
+    """
+    if isinstance(bare, UnitStates):
+        return diagonalise_units(cluster.spin_hamiltonian, cluster.symmetries, bare)
     hamiltonian = cluster.hamiltonian
-    if fermions.is_free(hamiltonian):
+    if fermions.is_free(cluster):
         rotation = fermions.diagonalising_rotation(hamiltonian)
         subspace = fermions.gaussian_subspace(hamiltonian, rotation, bare)
         return Solution(subspace, refined=subspace)
@@ -52,13 +61,13 @@ def exact_states(
     even, odd = (0, 1) if hamiltonian.keeps_parity else (None, None)
     symmetric = orbits.sector(next(orbits.labels()), even)
     spans = [(symmetric, symmetric.project(bare.vector(0))[None])]
-    found = eigenstates(hamiltonian, even, spans, lowest)
+    found = eigenstates(PauliOperator(hamiltonian, even), spans, lowest)
     _, ground_rows = found[0]
     ground = symmetric.expand(ground_rows[0])
     if bare.particles:
         sectors = [orbits.sector(label, odd) for label in orbits.labels()]
         spans += _guessed_spans(bare, ground, sectors, reflections)
-        found += eigenstates(hamiltonian, odd, spans[1:], heaviest)
+        found += eigenstates(PauliOperator(hamiltonian, odd), spans[1:], heaviest)
     energies = np.concatenate([levels for levels, _ in found])
     states = np.empty((len(energies), 1 << hamiltonian.sites), ground.dtype)
     vectors = (
@@ -92,8 +101,10 @@ def _guessed_spans(
 
 def exact_memory(cluster: Cluster, bare: BareStates) -> int:
     """An estimate of the most bytes that `solve_exactly` holds at once."""
+    if isinstance(bare, UnitStates):
+        return units_memory(cluster, bare)
     hamiltonian, sites = cluster.hamiltonian, cluster.sites
-    if fermions.is_free(hamiltonian):
+    if fermions.is_free(cluster):
         return 1000 * sites**2
     amplitude_bytes = 8 if hamiltonian.is_real else 16
     length = 2**sites // (2 if hamiltonian.keeps_parity else 1)

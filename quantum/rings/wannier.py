@@ -17,6 +17,7 @@ import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
+from nlce.exact.chebyshev import PauliOperator
 from nlce.exact.krylov import eigenstates, lowest
 from nlce.exact.sectors import Orbits
 from nlce.geometry.isometry import Permutation
@@ -177,7 +178,9 @@ def exact_state(preparation: Preparation) -> Record:
 def lowest_state(hamiltonian: Hamiltonian, start: Array) -> tuple[float, Array]:
     """The lowest exact level that has the symmetry of `start`."""
     everything = Orbits(hamiltonian.sites, []).sector((), None)
-    [(energies, vectors)] = eigenstates(hamiltonian, None, [(everything, start[None])], lowest)
+    [(energies, vectors)] = eigenstates(
+        PauliOperator(hamiltonian, None), [(everything, start[None])], lowest
+    )
     return float(energies[0]), vectors[0]
 
 
