@@ -71,7 +71,7 @@ def negative_gap_warning(
         cause = "the state that it is measured from is not the ground state"
     elif exact_gap < -negligible:
         cause = (
-            "the state that grows out of |0…0⟩ is not the ground state; raise the field, or use "
-            "[tangent] for the true spectrum"
+            "the state that grows out of the reference is not the ground state; raise the field or "
+            "choose another [reference], or use [tangent] for the true spectrum"
         )
     return {"negative-gap": f"the gap is negative ({gap:.3g}): {cause}"}

@@ -15,8 +15,9 @@ from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
 from nlce.reduction import truncation
 from nlce.reduction.effective import EffectiveHamiltonian
-from nlce.reduction.expansion import Expansion, Sum
+from nlce.reduction.expansion import Expansion
 from nlce.reduction.extrapolation import band_tail, energy_tail, geometric_tail, power_tail
+from nlce.reduction.sums import Sum
 
 # Differences below this part of a quantity's size are rounding.
 _ROUNDING = 1e-12
@@ -140,6 +141,15 @@ class Convergence:
         )
         no_tail = np.nan * series[-1]
         return self._outlook(series, zone, truncation.WEIGHT, no_tail, self._irregularity)
+
+    def moments(self) -> Outlook:
+        """The outlook of the local moments, as [sublattice, axis]. They are not extrapolated."""
+        series = [total.moments for total in self.raw_sums]
+        # A sublattice's largest error serves for all three axes, which a rotation would mix.
+        outlook = self._outlook(series, series, truncation.WEIGHT, np.nan * series[-1])
+        return replace(
+            outlook, truncation=0 * series[-1] + outlook.truncation.max(axis=1, keepdims=True)
+        )
 
     def _outlook(
         self,

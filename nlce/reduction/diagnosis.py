@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from nlce.models.reference import Wording
 from nlce.reduction.convergence import Convergence
-from nlce.reduction.expansion import Expansion, Sum
+from nlce.reduction.expansion import Expansion
+from nlce.reduction.sums import Sum
 from nlce.reduction.truncation import rms
 from nlce.subspace import LEAST_PURITY
 
@@ -21,7 +23,7 @@ _LARGE_STEP = 0.1
 _GROWING_STEP = 0.01
 
 
-def isolation_warning(purities: Mapping[str, float | None]) -> dict[str, str]:
+def isolation_warning(purities: Mapping[str, float | None], wording: Wording) -> dict[str, str]:
     """Warn if a level is not mostly one particle. `purities` holds each cluster's, by name."""
     known = ((purity, name) for name, purity in purities.items() if purity is not None)
     least, name = min(known, default=(1.0, ""))
@@ -30,7 +32,7 @@ def isolation_warning(purities: Mapping[str, float | None]) -> dict[str, str]:
     return {
         "band-not-isolated": (
             f"the band meets other states: on cluster {name} a level is only {least:.0%} "
-            "one-particle. Weaker couplings or a stronger field part them; [tangent] needs no band"
+            f"one-particle. To part them, {wording.remedy}; [tangent] needs no band"
         )
     }
 
@@ -58,8 +60,9 @@ def band_warnings(
     that do not settle. An expansion that is already exact can only have the first.
     """
     found, rounding = {}, 1e-11 * np.abs(refined.hopping.amplitudes).max()
+    wording = expansion.model.reference.wording
     if reported.gap < -rounding:
-        cause = "the polarised state is not the ground state; raise the field, or use [tangent]"
+        cause = f"{wording.state} is not the ground state; {wording.remedy}, or use [tangent]"
         if refined.gap >= -rounding:
             cause = f"the circuits or the shots are to blame; {_BETTER_CIRCUITS}, or add shots"
         found["negative-gap"] = f"the gap is negative ({reported.gap:.3g}): {cause}"
@@ -67,13 +70,13 @@ def band_warnings(
         return found
     if len(orders.sums) > 1 and _is_gap_closing(expansion, orders):
         found["beyond-polarised-phase"] = (
-            "the gap closes with growing clusters: the coupling is near or beyond the end of the "
-            "polarised phase. Weaken it or raise the field; [tangent] reaches the ordered phase"
+            "the gap closes with growing clusters: the coupling is near or beyond the end of "
+            f"{wording.phase}; {wording.remedy}. {wording.other_phase}"
         )
     if (worst := min(part.conditioning for _, part in reported.terms)) < LEAST_CONDITIONING:
         found["ill-conditioned-overlap"] = (
             f"the overlap with the bare particles is nearly singular ({worst:.1e}), so omega has "
-            "lost precision; weaken the couplings or raise the field"
+            f"lost precision; {wording.remedy}"
         )
     if len(orders.sums) > 2:
         earlier, last = np.diff(orders.zone[-3:], axis=0)

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nlce.arrays import Array
+from nlce.arrays import Array, Reals
 from nlce.errors import InputError, SolverError
 from nlce.subspace import Subspace
 
@@ -36,12 +36,15 @@ class EffectiveHamiltonian:
             which a flip of site j in the ground state makes the particle on site i. They give the
             spectral weight. From `effective_hamiltonian` this is always None, because its three
             matrices do not determine them.
+        moments: The mean values of X, Y and Z on each site in the ground state, of shape (N, 3).
+            From `effective_hamiltonian` this is None too.
     """
 
     ground_energy: float
     matrix: Array
     conditioning: float
     amplitudes: Array | None = None
+    moments: Reals | None = None
 
 
 def block_diagonalise(
@@ -56,24 +59,32 @@ def block_diagonalise(
     """
     energies, vectors = subspace.levels()
     if len(energies) == 1:
-        return EffectiveHamiltonian(float(energies[0]), np.zeros((0, 0)), 1.0)
+        return EffectiveHamiltonian(
+            float(energies[0]), np.zeros((0, 0)), 1.0, None, subspace.moments
+        )
     overlap = subspace.overlap @ vectors  # A, as [bare state, eigenstate]
     one_particle = overlap[1:, 1:]  # M, as [site, one-particle level]
     if transformation == "pcat":
         if overlap[0, 0] == 0:
-            raise SolverError("the ground state has no overlap with |0…0⟩, so PCAT is undefined")
+            raise SolverError(
+                "the ground state has no overlap with the reference, so PCAT is undefined"
+            )
         one_particle = one_particle - np.outer(overlap[1:, 0], overlap[0, 1:]) / overlap[0, 0]
     left, singular, right = np.linalg.svd(one_particle)
     to_sites = left @ right  # V
     amplitudes = None
     if subspace.transition is not None:
-        amplitudes = to_sites @ vectors[:, 1:].conj().T @ subspace.transition
+        amplitudes = np.tensordot(to_sites @ vectors[:, 1:].conj().T, subspace.transition, 1)
+        if real:  # of the three letters, Y alone is imaginary
+            factors = np.array([1, 1j, 1]) if amplitudes.ndim == 3 else 1
+            amplitudes = (amplitudes / factors).real * factors
     matrix = (to_sites * (energies[1:] - energies[0])) @ to_sites.conj().T
     return EffectiveHamiltonian(
         ground_energy=float(energies[0]),
         matrix=matrix.real if real else matrix,
         conditioning=float(singular[-1] / singular[0]) if singular[0] else 0.0,
-        amplitudes=amplitudes.real if real and amplitudes is not None else amplitudes,
+        amplitudes=amplitudes,
+        moments=subspace.moments,
     )
 
 

@@ -12,13 +12,15 @@ from nlce.clusters.scheme import Scheme
 from nlce.exact.solver import solve_exactly
 from nlce.models.model import Model
 from nlce.reduction import diagnosis, stability
+from nlce.reduction.accuracy import ERROR_MARGIN
 from nlce.reduction.convergence import Convergence, Outlook
 from nlce.reduction.effective import EffectiveHamiltonian
-from nlce.reduction.expansion import Expansion, Sum
+from nlce.reduction.expansion import Expansion
 from nlce.reduction.solver_error import solver_errors
+from nlce.reduction.sums import Sum
 from nlce.subspace import Solution
 
-# The most sites of the clusters that `gap_warnings` solves, which is few enough to cost little.
+# The most spins-1/2 of the clusters that `gap_warnings` solves, which is few enough to cost little.
 _PROBE_SITES = 9
 
 
@@ -52,13 +54,15 @@ class Limit:
     """Everything that an expansion reports at one point, with its warnings and notes.
 
     `energy` is the ground energy per site. The dispersion `omega` and the spectral `weight` are [k,
-    band], and `gap` is the least ω. `top` is the sum of the last order, if it could be made.
+    band], `gap` is the least ω, and `moments` are ⟨S⟩ as [sublattice, axis]. `top` is the sum of
+    the last order, if it could be made.
     """
 
     energy: Quantity
     omega: Quantity
     gap: Quantity
     weight: Quantity
+    moments: Quantity
     top: Sum | None = None
     warnings: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -123,7 +127,7 @@ def thermodynamic_limit(
     limit.warnings |= stability.ground_state_warning(expansion.model, refined_top.energy - margin)
     if limit.top.has_band:
         limit.warnings |= diagnosis.band_warnings(expansion, best, limit.top, refined_top)
-        limit.warnings |= diagnosis.isolation_warning(purities)
+        limit.warnings |= diagnosis.isolation_warning(purities, expansion.model.reference.wording)
         margin = np.nan_to_num(limit.gap.truncation)
         limit.notes += stability.lower_level_notes(expansion.model, refined_top.gap - margin)
     limit.warnings |= diagnosis.circuit_warning(simulated_top, refined_top, expansion)
@@ -141,7 +145,10 @@ def gap_warnings(scheme: Scheme) -> dict[str, str]:
     An energy does not show that. So the scheme's small clusters are solved exactly, with their
     band. They enter no reported number.
     """
-    model, max_sites = scheme.model, min(scheme.max_sites, _PROBE_SITES)
+    model = scheme.model
+    # Units of several spins need more sites for a few orders, and long spins cost more.
+    most_sites = _PROBE_SITES + 3 * (max(map(len, model.reference.groups)) > 1)
+    max_sites = min(scheme.max_sites, int(most_sites / np.log2(max(model.spins) + 1)))
     if max_sites < model.lattice.cell_sites:
         return {}
     return _probed_gap_warnings(type(scheme), model, max_sites)
@@ -197,7 +204,7 @@ def _values(
             found.statistical[...] = np.std(copies, axis=0, ddof=1) if replicas else 0
         return found
 
-    bands = (len(k_over_pi), expansion.model.reference.bands)
+    bands = (len(k_over_pi), len(expansion.model.reference.flavours))
     has_band = any(total and total.has_band for total in totals)
     return Limit(
         energy=quantity((), lambda total: total.energy),
@@ -205,6 +212,10 @@ def _values(
         gap=quantity((), (lambda total: total.gap) if has_band else None),
         weight=quantity(
             bands, (lambda total: total.spectral_weight(k_over_pi)) if has_band else None
+        ),
+        moments=quantity(
+            (expansion.model.magnetic_sites, 3),
+            lambda total: total.moments if total.has_moments else np.nan,
         ),
         top=totals[-1],
     )
@@ -224,6 +235,8 @@ def _add_solver_errors(
     trained, refined = tops
     errors, _ = solver_errors(expansion, simulated)
     limit.energy.solver[...] = errors.energy
+    if trained.has_moments and refined.has_moments:
+        limit.moments.solver[...] = ERROR_MARGIN * np.abs(trained.moments - refined.moments).max()
     if trained.has_band:
         limit.omega.solver[...] = limit.gap.solver[...] = errors.omega
     if trained.has_band and refined.has_weights:
@@ -244,6 +257,8 @@ def _add_outlooks(
     """
     outlooks: list[tuple[Quantity, Callable[[Convergence], Outlook]]]
     outlooks = [(limit.energy, Convergence.energy)]
+    if all(total.has_moments for total in best.raw_sums):
+        limit.moments.truncation[...] = best.moments().truncation
     if best.sums[-1].has_band:
         outlooks += [
             (limit.omega, lambda orders: orders.omega(k_over_pi)),

@@ -59,7 +59,7 @@ def reaches(model: Model, weights: Sequence[Mapping[Cluster, int]]) -> Reals:
             sum(weight * held[cluster] for cluster, weight in of_order.items())
             for of_order in weights
         ]
-        missed = 1 - np.array(sums) / _walks(*infinite, step_weight)
+        missed = 1 - np.array(sums) / len(model.magnetic_cell) / _walks(*infinite, step_weight)
         if missed[-1] > _RESOLUTION or ratio > 0.95:
             break
         ratio = ratio**0.7  # large clusters hold nearly all walks, so favour longer ones
@@ -69,15 +69,21 @@ def reaches(model: Model, weights: Sequence[Mapping[Cluster, int]]) -> Reals:
 
 
 def _bond_strengths(model: Model) -> dict[Bond, float]:
-    """Each bond's terms added in squares, over the geometric mean of its ends' level spacings."""
-    terms: dict[tuple[Bond, str], float] = defaultdict(float)
-    for letters, bond, coefficient in model.bond_terms:
-        terms[min((bond, letters), (bond.reverse, letters[::-1]))] += coefficient
-    spacings = model.reference.level_spacings
+    """The strength of each link between two units, which their first sites stand for.
+
+    It is the link's terms added in squares, over the geometric mean of the units' level spacings.
+    A term counts by the larger variance of its two letters, which says how well it makes particles.
+    """
+    reference = model.reference
+    leaders = {site: group[0] for group in reference.groups for site in group}
+    spacings, variances = reference.level_spacings, reference.fluctuations
     squares: dict[Bond, float] = defaultdict(float)
-    for (bond, letters), coefficient in terms.items():
-        strength = coefficient * (_DIAGONAL_SHARE if letters == "ZZ" else 1)
-        squares[bond] += strength**2 / (spacings[bond.start] * spacings[bond.end])
+    for bond, matrix in model.bond_matrices().items():
+        link = Bond(leaders[bond.start], leaders[bond.end], bond.offset)
+        if link != link.reverse:
+            shares = np.maximum.outer(variances[bond.start], variances[bond.end])
+            square = np.sum((matrix * np.maximum(shares, _DIAGONAL_SHARE)) ** 2)
+            squares[min(link, link.reverse)] += square / (spacings[bond.start] * spacings[bond.end])
     return {bond: math.sqrt(square) for bond, square in squares.items()}
 
 

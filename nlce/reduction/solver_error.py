@@ -7,8 +7,9 @@ import numpy as np
 
 from nlce.clusters.cluster import Cluster
 from nlce.reduction.effective import EffectiveHamiltonian
-from nlce.reduction.embedding import band_amplitudes
-from nlce.reduction.expansion import Expansion, Sum
+from nlce.reduction.embedding import band_amplitudes, intensities
+from nlce.reduction.expansion import Expansion
+from nlce.reduction.sums import Sum
 from nlce.subspace import Solution
 
 
@@ -44,7 +45,7 @@ def solver_errors(
         return SolverErrors(0.0, 0.0, 0.0), {}
     grid, total = expansion.lattice.zone_grid(), expansion.part(solved)
     if total.has_band:
-        bands = np.linalg.eigh(total.hopping.bloch(grid))[1]
+        bands = total.band_vectors(grid)
         amplitudes = band_amplitudes(bands, total.transitions, grid)
 
     def size(change: Sum) -> SolverErrors:
@@ -54,7 +55,7 @@ def solver_errors(
         weight = np.nan
         if change.has_weights:
             refined = amplitudes - band_amplitudes(bands, change.transitions, grid)
-            weight = np.abs(np.abs(amplitudes) ** 2 - np.abs(refined) ** 2).max()
+            weight = np.abs(intensities(amplitudes) - intensities(refined)).max()
         return SolverErrors(abs(change.energy), np.abs(change.omega(grid)).max(), weight)
 
     parts = {
