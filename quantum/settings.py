@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from nlce.clusters.cluster import Cluster
-from nlce.models.reference import BareStates
+from nlce.models.bare_states import BareStates
 from nlce.parsing import Integer, Number, Table, integer, refusal
 
 MAX_LAYERS = 1000

@@ -4,6 +4,9 @@ Each layer l rotates once by every Pauli term P of H:
 
     U(θ) = Π_l Π_P exp(i·θ_lP·P).
 
+Where a reference of units conserves Sz or the total spin, the terms that do so only together share
+one gate, so that every state of the circuit has the quantum numbers of its bare state.
+
 For its use as a cluster solver, see Sumeet, Hörmann and Schmidt (2024).
 """
 
@@ -16,6 +19,8 @@ from nlce.arrays import Reals
 from nlce.clusters.cluster import Cluster
 from nlce.geometry.isometry import Permutation
 from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models.units.states import UnitStates
+from quantum.ansatz.conserving import conserving
 from quantum.circuit import Circuit, Gate
 
 
@@ -24,10 +29,21 @@ def hva(cluster: Cluster, layers: int, *, wrapped: bool = False) -> Circuit:
 
     `wrapped` adds the bonds that would close the cluster, which gives the periodic HVA (pHVA).
     """
-    words = {word for word, _ in cluster.hamiltonian.terms}
+    hamiltonian, bare = cluster.hamiltonian, cluster.bare_states()
+    words = {word for word, _ in hamiltonian.terms if word.sites}
     if wrapped:
-        words |= {word for word, _ in cluster.closed().hamiltonian.terms}
-    return layered(cluster.sites, words, cluster.symmetries, layers)
+        words |= {word for word, _ in cluster.closed().hamiltonian.terms if word.sites}
+    if not isinstance(bare, UnitStates):
+        return layered(cluster.qubits, words, cluster.qubit_symmetries, layers)
+    # The mean field of the reference adds a field on every qubit that has a moment.
+    words |= {word for word, _ in decoupled(hamiltonian, bare).terms}
+    if bare.conserves_sz:
+        return conserving(
+            words, bare, cluster.qubit_symmetries, layers, isotropic=hamiltonian.is_isotropic
+        )
+    if not (hamiltonian.keeps_parity and bare.have_parity):
+        words |= {Pauli(letter, (qubit,)) for letter in "XYZ" for qubit in range(cluster.qubits)}
+    return layered(cluster.qubits, words, cluster.qubit_symmetries, layers)
 
 
 def layered(
@@ -77,23 +93,50 @@ def _position(word: Pauli) -> tuple[object, ...]:
     return _block(word), word.sites[-1] - word.sites[0], word.sites[0] % 2, word
 
 
-def ramp(circuit: Circuit, hamiltonian: Hamiltonian, step: float) -> Reals:
+def decoupled(hamiltonian: Hamiltonian, bare: UnitStates) -> Hamiltonian:
+    """The mean-field form of H, of which the bare states are eigenstates, less its constant.
+
+    Each bond A·B between two units becomes b·A + a·B, with a and b the reference's mean values.
+    """
+    unit_of = {qubit: unit for unit, qubits in enumerate(bare.unit_qubits) for qubit in qubits}
+    # The qubits of a spin share its moment equally.
+    means = np.repeat(bare.reference_moments / np.array(bare.spins)[:, None], bare.spins, axis=0)
+    terms: list[tuple[Pauli, float]] = []
+    for word, coefficient in hamiltonian.terms:
+        units = {unit_of[qubit] for qubit in word.sites}
+        if len(units) == 1:
+            terms.append((word, coefficient))
+        elif units:
+            for near, far in ((0, 1), (1, 0)):
+                mean = means[word.sites[far], "XYZ".index(word.letters[far])]
+                terms.append((Pauli(word.letters[near], (word.sites[near],)), coefficient * mean))
+    return Hamiltonian.from_terms(hamiltonian.sites, terms)
+
+
+def ramp(
+    circuit: Circuit, hamiltonian: Hamiltonian, step: float, start: Hamiltonian | None = None
+) -> Reals:
     """Give the angles with which the circuit switches on H adiabatically, in Trotter steps.
 
-    The ramp is H(s) = H_held + sin²(πs/2)·(H - H_held), where H_held are the circuit's `held` terms
-    and s runs from 0 to 1. Each layer is exp(-i·H(s)·dt) at the middle of its interval of s.
+    The ramp is H(s) = H_held + sin²(πs/2)·(H - H_held), where s runs from 0 to 1. H_held is the
+    `start`, or else the circuit's `held` terms. Each layer is exp(-i·H(s)·dt) at the middle of its
+    interval of s.
 
     The time step dt = step·√(1 - s⁴) falls towards zero, so that the last layers undo the Trotter
     error. The held terms act between two layers' couplings, and take the mean of their two steps.
     """
     layers, coefficients = circuit.layers, dict(hamiltonian.terms)
+    held = (
+        dict(start.terms) if start else {word: coefficients.get(word, 0.0) for word in circuit.held}
+    )
     progress = (np.arange(layers) + 0.5) / max(layers, 1)
     steps = step * np.sqrt(1 - progress**4)
     coupling_times = steps * np.sin(np.pi / 2 * progress) ** 2
     held_times = (steps + np.append(steps[1:], 0)) / 2
 
     def turn(gate: Gate) -> float:
-        times = held_times if gate.word in circuit.held else coupling_times
-        return float(-coefficients.get(gate.word, 0.0) * times[gate.layer])
+        kept = held.get(gate.word, 0.0)
+        switched_on = coefficients.get(gate.word, 0.0) - kept
+        return float(-kept * held_times[gate.layer] - switched_on * coupling_times[gate.layer])
 
     return circuit.fitted(turn)

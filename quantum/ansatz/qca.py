@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nlce.arrays import Reals
+from nlce.models.bare_states import BareStates
 from nlce.models.pauli import Hamiltonian, Pauli
-from nlce.models.reference import BareStates
 from quantum.ansatz.diagrams import Perturbation
 from quantum.circuit import Circuit, Gate
 from quantum.settings import SolverSettings

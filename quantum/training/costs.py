@@ -15,7 +15,7 @@ import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.geometry.isometry import Permutation
-from nlce.models.reference import BareStates
+from nlce.models.bare_states import BareStates
 from quantum.simulators.frame import States
 from quantum.simulators.majorana import MajoranaSimulator
 from quantum.simulators.operator import Operator

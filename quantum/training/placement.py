@@ -6,7 +6,7 @@ from nlce.arrays import Reals
 from nlce.exact.sectors import Orbits
 from nlce.exact.spectrum import lowest_levels
 from nlce.linear_algebra import inner, orthonormal
-from nlce.models.reference import BareStates
+from nlce.models.bare_states import BareStates
 from quantum.training.starts import Trained
 from quantum.training.targets import StateTarget
 

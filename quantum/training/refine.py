@@ -11,7 +11,7 @@ import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.linear_algebra import inner, orthonormal
-from nlce.models.reference import BareStates
+from nlce.models.bare_states import BareStates
 from nlce.subspace import Subspace, dressed_guesses, purity, subspace_of
 from quantum.simulators.frame import Frame, States
 from quantum.simulators.operator import Operator

@@ -7,6 +7,7 @@ import numpy as np
 from nlce.arrays import Reals
 from nlce.clusters.cluster import Cluster, addresses
 from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models.spins import qubits_of
 from quantum.ansatz.hva import ramp
 from quantum.circuit import Circuit, Gate
 
@@ -36,10 +37,14 @@ def noise(size: int, *seed: int, spread: float = 3e-3) -> Reals:
     return np.random.default_rng(seed).normal(scale=spread, size=size)
 
 
+def time_step(attempt: int) -> float:
+    """The time step of a ramp, in units of the inverse energy scale. Each attempt takes another."""
+    return _TIME_STEPS[attempt % len(_TIME_STEPS)]
+
+
 def ramp_start(circuit: Circuit, hamiltonian: Hamiltonian, attempt: int = 0) -> Reals:
-    """The angles of an adiabatic ramp. Each `attempt` takes another time step."""
-    time_step = _TIME_STEPS[attempt % len(_TIME_STEPS)] / hamiltonian.scale
-    return ramp(circuit, hamiltonian, time_step)
+    """The angles of an adiabatic ramp from the circuit's held terms, at an attempt's time step."""
+    return ramp(circuit, hamiltonian, time_step(attempt) / hamiltonian.scale)
 
 
 def carried(
@@ -57,7 +62,10 @@ def carried(
     for gate, turn in zip(parent.circuit.gates, parent.circuit.per_gate(angles), strict=True):
         turns.setdefault(gate.word, np.zeros(parent.circuit.layers))[gate.layer] = turn
     depths = (np.arange(parent.circuit.layers) + 0.5) / parent.circuit.layers
-    cells, indices = addresses(cluster.places)
+    # For each qubit: its site's cell and number there, and its own number within that site's spin.
+    cells, indices = (np.repeat(part, cluster.spins, axis=0) for part in addresses(cluster.places))
+    within = [number for spin in cluster.spins for number in range(spin)]
+    parent_qubits = qubits_of(parent.cluster.spins)
     parent_extent = np.array(parent.cluster.extent)
 
     def parent_turn(gate: Gate) -> float:
@@ -66,7 +74,7 @@ def carried(
         middle = np.maximum(0, (parent_extent - 1 - np.ptp(gate_cells, axis=0)) // 2)
         shift = np.clip(gate_cells.min(axis=0) - middle, 0, cluster.extent - parent_extent)
         sites = [
-            parent.cluster.site_at(tuple(cell), indices[site])
+            parent_qubits[parent.cluster.site_at(tuple(cell), indices[site])][within[site]]
             for cell, site in zip((gate_cells - shift).tolist(), gate.word.sites, strict=True)
         ]
         by_layer = turns.get(Pauli.on(gate.word.letters, sites))

@@ -9,8 +9,8 @@ import numpy as np
 
 from nlce.arrays import Reals
 from nlce.exact import fermions
+from nlce.models.bare_states import BareStates
 from nlce.models.pauli import Hamiltonian
-from nlce.models.reference import BareStates
 from nlce.subspace import Solution, purity, subspace_of
 from quantum.circuit import Circuit
 from quantum.simulators.frame import States
@@ -30,7 +30,8 @@ class StateTarget:
     def __init__(
         self, circuit: Circuit, hamiltonian: Hamiltonian, bare: BareStates, cores: Cores = one_core
     ) -> None:
-        self.frame, self._bare = frame_for(circuit, parity=hamiltonian.keeps_parity), bare
+        has_parity = hamiltonian.keeps_parity and bare.have_parity
+        self.frame, self._bare = frame_for(circuit, parity=has_parity), bare
         self._simulator = Simulator(circuit, self.frame, cores)
         self._operator = Operator(hamiltonian, self.frame)
         self.cost = cache(self._cost)

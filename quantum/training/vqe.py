@@ -15,14 +15,15 @@ import numpy as np
 from nlce.arrays import Reals
 from nlce.clusters.cluster import Cluster
 from nlce.exact import fermions
-from nlce.models.reference import BareStates
+from nlce.models.bare_states import BareStates
+from nlce.models.units.states import UnitStates
 from nlce.record import Record, solution_record
-from quantum.ansatz.hva import hva, ramp
+from quantum.ansatz.hva import decoupled, hva, ramp
 from quantum.ansatz.qca import Hierarchy, hierarchy
 from quantum.circuit import Circuit
 from quantum.settings import SolverSettings, layer_count
 from quantum.training.optimisers import Point
-from quantum.training.starts import Trained, carried, noise, ramp_start
+from quantum.training.starts import Trained, carried, noise, time_step
 from quantum.training.targets import GROUND, MajoranaTarget, StateTarget
 from quantum.training.trainer import Goal, Progress, Trainer, goal
 
@@ -75,7 +76,7 @@ class Vqe:
     def circuit(self) -> Circuit:
         """The circuit of the chosen ansatz at this rung, or an empty one if no gate is needed."""
         if self.is_identity:
-            return Circuit(self.cluster.sites, (), self.cluster.symmetries)
+            return Circuit(self.cluster.qubits, (), self.cluster.qubit_symmetries)
         if self.settings.ansatz == "qca":
             return self.hierarchy.circuit()
         return hva(self.cluster, self.layers, wrapped=self.settings.ansatz == "phva")
@@ -83,18 +84,21 @@ class Vqe:
     @property
     def is_identity(self) -> bool:
         """Whether no gate is needed: with Sz conserved, H only mixes the single flips."""
-        return self.anchored and self.bare.are_exact(self.cluster.hamiltonian)
+        return self.anchored and self.bare.are_exact(self.cluster.spin_hamiltonian)
 
     @property
     def can_break_conservation(self) -> bool:
         """Whether the bare states are exact, and yet the ansatz has gates that lead out of them."""
-        hamiltonian = self.cluster.hamiltonian
-        return self.bare.are_exact(hamiltonian) and any(word.flips for word, _ in hamiltonian.terms)
+        hamiltonian = self.cluster.spin_hamiltonian
+        is_diagonal = self.cluster.is_polarised and not any(
+            word.flips for word, _ in hamiltonian.terms
+        )
+        return self.bare.are_exact(hamiltonian) and not is_diagonal
 
     @property
     def is_free(self) -> bool:
         """Whether the circuit and H are those of free fermions, and need no state vector."""
-        return self.settings.ansatz == "hva" and fermions.is_free(self.cluster.hamiltonian)
+        return self.settings.ansatz == "hva" and fermions.is_free(self.cluster)
 
     @property
     def two_unitaries(self) -> bool:
@@ -105,7 +109,23 @@ class Vqe:
         """Angles that need no training: from perturbation theory, or of an adiabatic ramp."""
         if self.settings.ansatz == "qca" and not self.is_identity:
             return self.hierarchy.estimates
-        return ramp_start(self.circuit, self.cluster.hamiltonian, attempt)
+        return self.ramp(time_step(attempt))
+
+    @cached_property
+    def scale(self) -> float:
+        """The energy that sets time steps and thresholds: h for spins in a field h.
+
+        For units it is likewise half of what a bare particle costs.
+        """
+        if self.cluster.is_polarised:
+            return self.cluster.hamiltonian.scale
+        return max(self.cluster.model.reference.level_spacings) / 2
+
+    def ramp(self, step: float) -> Reals:
+        """The angles of an adiabatic ramp from the reference, in time steps of step/scale."""
+        hamiltonian, bare = self.cluster.hamiltonian, self.bare
+        start = decoupled(hamiltonian, bare) if isinstance(bare, UnitStates) else None
+        return ramp(self.circuit, hamiltonian, step / self.scale, start)
 
     def trained(self, record: Record) -> Trained:
         """The trained circuit that a record of `solve` describes."""
@@ -178,14 +198,13 @@ class _Run:
         band_floor = _BAND_FLOOR / 100**self._vqe.rung if self._vqe.bare.particles else 0
         floor = max(_GROUND_FLOOR, band_floor)
         cost = self.target.cost(states, variance=variance)
-        return goal(cost, self._hamiltonian.scale, variance=variance, floor=floor)
+        return goal(cost, self._vqe.scale, variance=variance, floor=floor)
 
     def train(self) -> tuple[Reals, Point, bool]:
         """Give the ground state's angles, the subspace's optimum, and whether it stayed trapped."""
         if self._settings.method == "adiabatic" or self._vqe.is_identity:
             # More layers make the ramp both longer and finer, each as the root of their number.
-            step = min(0.5, 1.6 / math.sqrt(self._vqe.layers)) / self._hamiltonian.scale
-            angles = ramp(self._vqe.circuit, self._hamiltonian, step)
+            angles = self._vqe.ramp(min(0.5, 1.6 / math.sqrt(self._vqe.layers)))
             return angles, Point(angles, 0.0, 0 * angles, np.zeros(0)), False
         if not self._vqe.two_unitaries:
             point, trapped = self._best(ground_only=False)
@@ -277,7 +296,7 @@ class _Run:
             )
             cost = target.cost(states)
             floor = _GROUND_FLOOR if states == GROUND else _BAND_FLOOR
-            aim = goal(cost, self._hamiltonian.scale, floor=floor)
+            aim = goal(cost, self._vqe.scale, floor=floor)
             stage = f"{name}, {count} generators"
             angles = self.trainer.minimise(stage, aim, np.append(angles, 0.0)).angles
         return np.append(angles, np.zeros(self._vqe.circuit.size - len(angles)))
@@ -290,10 +309,12 @@ def _extrapolated(cluster: Cluster, parents: list[Trained], angles: list[Reals])
     itself lies at zero, so its angles are the polynomial's constant term.
     """
     clusters = [cluster, *(parent.cluster for parent in parents)]
-    couplings = np.array([[value for _, value in each.hamiltonian.terms] for each in clusters])
+    terms = [dict(each.hamiltonian.terms) for each in clusters]
+    words = sorted(set(itertools.chain(*terms)))
+    couplings = np.array([[of_cluster.get(word, 0.0) for word in words] for of_cluster in terms])
     offsets = couplings[1:] - couplings[0]
     places = offsets @ offsets[0]
-    if len(set(places)) < len(places):
+    if len(set(places)) < len(places) or not places[0]:
         return angles[0]
     result: Reals = np.linalg.solve(np.vander(places / places[0]), np.array(angles))[-1]
     return result

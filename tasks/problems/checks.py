@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from nlce.clusters.cluster import Cluster
+from nlce.exact.low_levels import low_levels, low_levels_memory
 from nlce.exact.lowest import lanczos_memory, two_lowest_energies
 from nlce.record import Record
 from quantum.rings.wannier import magnon_purity
@@ -22,7 +25,7 @@ class _Check(Problem):
 
     @property
     def qubits(self) -> int:
-        return self.cluster.sites
+        return self.cluster.qubits
 
 
 class TwoLowestLevels(_Check):
@@ -31,10 +34,15 @@ class TwoLowestLevels(_Check):
     kind = "two lowest levels"
 
     def solve(self, context: Context) -> Record:
-        return Record({"energies": two_lowest_energies(self.cluster.hamiltonian)})
+        if self.cluster.is_polarised:
+            return Record({"energies": two_lowest_energies(self.cluster.hamiltonian)})
+        energies = [level.energy - self.cluster.constant for level in low_levels(self.cluster)]
+        return Record({"energies": np.array(energies[:2])})
 
     @property
     def memory(self) -> int:
+        if not self.cluster.is_polarised:
+            return low_levels_memory(self.cluster)
         hamiltonian = self.cluster.hamiltonian
         sites = self.cluster.sites
         return lanczos_memory(hamiltonian, sites - 1 if hamiltonian.keeps_parity else sites)

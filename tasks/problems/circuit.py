@@ -35,7 +35,7 @@ class Training(Problem):
 
     @property
     def qubits(self) -> int:
-        return self.vqe.cluster.sites
+        return self.vqe.cluster.qubits
 
     def solve(self, context: Context) -> Record:
         parents = [
@@ -48,7 +48,7 @@ class Training(Problem):
     @property
     def work(self) -> float:
         """Rough seconds: polynomial for free fermions, or else as the state vector's length."""
-        sites, layers = self.vqe.cluster.sites, self.vqe.layers
+        sites, layers = self.vqe.cluster.qubits, self.vqe.layers
         if self.vqe.is_identity:
             return 1e-5 * 2.0**sites
         if self.vqe.is_free:
@@ -64,9 +64,13 @@ class Training(Problem):
         if self.vqe.is_free:
             return curvature + 200 * cluster.sites**2 * layers
         states = len(self.vqe.bare)
-        full_vector: int = 16 * 2**cluster.sites
+        full_vector: int = 16 * 2**cluster.qubits
         # Parity halves the vectors of the simulator, but the results are made from full ones.
-        vector = full_vector // 2 if cluster.hamiltonian.keeps_parity else full_vector
+        vector = (
+            full_vector // 2
+            if cluster.hamiltonian.keeps_parity and self.vqe.bare.have_parity
+            else full_vector
+        )
         circuit = vector * (layers + 8)
         in_simulator = vector * states * 7
         for_results = (vector + 2 * full_vector) * states + 4 * full_vector

@@ -5,8 +5,9 @@ from typing import Any
 
 from nlce.clusters.cluster import Cluster
 from nlce.exact import fermions
+from nlce.exact.basis import basis_size
 from nlce.exact.solver import exact_memory, solve_exactly
-from nlce.models.reference import BareStates
+from nlce.models.bare_states import BareStates
 from nlce.record import Record, solution_record
 from tasks.problems.problem import Context, Problem, cluster_identity
 
@@ -24,16 +25,16 @@ class Exact(Problem):
 
     @property
     def qubits(self) -> int:
-        return self.cluster.sites
+        return self.cluster.qubits
 
     def solve(self, context: Context) -> Record:
         return solution_record(solve_exactly(self.cluster, self.bare))
 
     @property
     def work(self) -> float:
-        if fermions.is_free(self.cluster.hamiltonian):
+        if fermions.is_free(self.cluster):
             return 0.01
-        return 1e-5 * 2.0**self.cluster.sites
+        return 1e-5 * basis_size(self.cluster.spins, None)
 
     @property
     def memory(self) -> int:

@@ -78,7 +78,7 @@ class Problem(ABC):
 
     @property
     def qubits(self) -> int:
-        """The number of spins; by default, the most among the problems that it needs."""
+        """The number of qubits; by default, the most among the problems that it needs."""
         return max(problem.qubits for problem in self.needs)
 
     @property
@@ -110,5 +110,7 @@ class Job:
 
 
 def cluster_identity(cluster: Cluster) -> dict[str, Any]:
-    """A cluster's part in a key. Clusters with the same Hamiltonian share their records."""
-    return {"sites": cluster.sites, "terms": cluster.hamiltonian.terms}
+    """A cluster's part in a key. Those with one Hamiltonian and reference share their records."""
+    identity = {"sites": cluster.sites, "terms": cluster.spin_hamiltonian.terms}
+    units = cluster.bare_states().reference_identity()
+    return identity if units is None else identity | {"units": units}
