@@ -8,15 +8,19 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.clusters.scheme import Embedding
+from nlce.geometry.isometry import Permutation
+from nlce.models.bare_states import BareStates, flips
 from nlce.models.pauli import Hamiltonian, Rotation
-from nlce.models.reference import BareStates
+from nlce.models.spins import qubits_of
 from nlce.reduction.effective import block_diagonalise
-from nlce.reduction.embedding import embed
+from nlce.reduction.embedding import Slots, embed
+from nlce.reduction.sums import completed
 from nlce.subspace import Solution, Subspace
 from quantum.measurement.experiment import Experiment, Form, Matrices, Product, groups, scaled
 from quantum.measurement.interference import Setting, by_ancilla, hadamard_test, mean
@@ -49,10 +53,29 @@ class ClusterSubject:
     def _hamiltonian(self) -> Hamiltonian:
         return self.trained.cluster.hamiltonian
 
+    @cached_property
+    def _symmetries(self) -> list[Permutation]:
+        """The circuit's symmetries that give all bare states one phase, so that elements agree."""
+        phases = ((motion, self.bare.phases(motion)) for motion in self.trained.circuit.symmetries)
+        return [
+            motion
+            for motion, gained in phases
+            if gained is not None and np.allclose(gained, gained[0])
+        ]
+
     def _images(self, *states: int) -> list[tuple[int, ...]]:
         """The indices of all elements that the circuit's symmetries make equal to this one."""
-        symmetries = self.trained.circuit.symmetries
-        return [tuple(self.bare.moved(state, motion) for state in states) for motion in symmetries]
+        return [
+            tuple(self.bare.moved(state, motion) for state in states) for motion in self._symmetries
+        ]
+
+    @cached_property
+    def _sectors(self) -> tuple[int, ...]:
+        return self.bare.sectors(self._hamiltonian)
+
+    def _can_link(self, letter: str, a: int, b: int) -> bool:
+        """Whether the conserved Sz or parity lets one spin's letter have an element ⟨χa|·|χb⟩."""
+        return not any(self._sectors) or abs(self._sectors[a] - self._sectors[b]) == (letter != "Z")
 
     def _between(
         self, experiment: Experiment, body: list[Rotation], a: int, b: int, settings: list[Setting]
@@ -69,55 +92,82 @@ class ClusterSubject:
             form += scaled(np.conj(phase) / 2, mean(experiment, rotations, settings))
         return form
 
-    def _across(self, experiment: Experiment, b: int, settings: list[Setting]) -> Form:
-        """⟨χ0|O·U|Φb⟩ where χ0 has angles of its own, by a Hadamard test."""
+    def _across(
+        self,
+        experiment: Experiment,
+        b: int,
+        settings: list[Setting],
+        after: Sequence[Rotation] = (),
+    ) -> Form:
+        """⟨χ0|O·U|Φb⟩ by a Hadamard test, as χ0 has its own angles. O is read `after` gates."""
         circuit, ancilla = self.trained.circuit, self._hamiltonian.sites
         steps = [
             step
-            for word, turn in self.bare.circuit(b)
+            for word, turn in flips(self.bare.code(b))
             for step in by_ancilla(word, ancilla, 0, turn)
         ]
+        steps += self.bare.preparation
         turns = circuit.per_gate(self.trained.ground), circuit.per_gate(self.angles)
         for gate, of_ground, of_band in zip(circuit.gates, *turns, strict=True):
             steps += by_ancilla(gate.word, ancilla, float(of_ground), float(of_band))
-        return hadamard_test(experiment, steps, settings)
+        return hadamard_test(experiment, [*steps, *after], settings)
 
     def experiment(self, *, zne: bool) -> Experiment:
         """The circuits for "hamiltonian", "overlap", "metric" less 1, and "spin" and "phase".
 
-        spin[j + 1, a, b] is ⟨χa|Xj|χb⟩, and phase[0] links the overlaps of two unitaries. Elements
-        that parity forbids are not measured, and those that a symmetry relates only once.
+        spin[j, letter, a, b] is ⟨χa|σ|χb⟩ for that letter of site j, and phase[0] links the
+        overlaps of two unitaries. Elements that Sz or parity forbids are not measured, and those
+        that a symmetry relates only once.
         """
-        size, sites = len(self.bare), self._hamiltonian.sites
+        size, sites, letters = len(self.bare), self._hamiltonian.sites, self.bare.probe_letters
         shapes: dict[str, tuple[int, ...]]
         shapes = dict.fromkeys(("hamiltonian", "overlap", "metric"), (size, size))
-        shapes |= {"spin": (sites + 1, size, size), "phase": (1,)}
+        shapes |= {"spin": (len(self.bare.spins), len(letters), size, size), "phase": (1,)}
         experiment = Experiment(sites + self.two_unitaries, shapes, zne=zne)
         # The first body acts on the reference, and the second on the states with a particle.
         bodies = [
             self.trained.circuit.rotations(angles) for angles in (self.trained.ground, self.angles)
         ]
 
+        of_sites = qubits_of(self.bare.spins)
+        site_of = np.repeat(np.arange(len(of_sites)), self.bare.spins).tolist()
+
         def add(name: str, index: tuple[int, ...], settings: list[Setting]) -> None:
             """Measure the element at `index`, unless a symmetry has already given it."""
-            *_, a, b = index
-            if not experiment.has(name, index):
-                if self.two_unitaries and a == 0 < b:
-                    form = self._across(experiment, b, settings)
-                else:
-                    form = self._between(experiment, bodies[b > 0], a, b, settings)
-                experiment.element(name, form, self._images(*index), hermitian=True)
+            *probe, a, b = index
+            if experiment.has(name, index):
+                return
+            if self.two_unitaries and a == 0 < b:
+                form = self._across(experiment, b, settings)
+            else:
+                form = self._between(experiment, bodies[b > 0], a, b, settings)
+            images = self._images(a, b)
+            if probe:
+                site, letter = probe
+                moved = (site_of[motion[of_sites[site][0]]] for motion in self._symmetries)
+                images = [(at, letter, *image) for at, image in zip(moved, images, strict=True)]
+            experiment.element(name, form, images, hermitian=True)
 
-        x_basis, has_parity = dict.fromkeys(range(sites), "X"), self._hamiltonian.keeps_parity
         for a, b in itertools.combinations_with_replacement(range(size), 2):
-            changes_parity = a == 0 < b
-            if not (has_parity and changes_parity):
+            if self._sectors[a] == self._sectors[b]:
                 add("hamiltonian", (a, b), groups(self._hamiltonian))
-            if self.two_unitaries and changes_parity and not has_parity:
-                add("metric", (a, b), [({}, (Product(1.0, ()),))])
-            if self.bare.particles and (changes_parity or not has_parity):
-                for site in range(sites):
-                    add("spin", (site + 1, a, b), [(x_basis, (Product(1.0, (site,)),))])
+                if self.two_unitaries and a == 0 < b:
+                    add("metric", (a, b), [({}, (Product(1.0, ()),))])
+            # Only the elements that involve the ground state's sector are needed.
+            if (self.bare.particles or len(letters) > 1) and 0 in (
+                self._sectors[a],
+                self._sectors[b],
+            ):
+                for (number, letter), site in itertools.product(
+                    enumerate(letters), range(len(of_sites))
+                ):
+                    if self._can_link(letter, a, b):
+                        total = tuple(Product(1.0, (qubit,)) for qubit in of_sites[site])
+                        add(
+                            "spin",
+                            (site, number, a, b),
+                            [(dict.fromkeys(range(sites), letter), total)],
+                        )
         if self.bare.particles:
             self._add_overlaps(experiment, bodies)
         return experiment
@@ -125,33 +175,42 @@ class ClusterSubject:
     def _add_overlaps(self, experiment: Experiment, bodies: list[list[Rotation]]) -> None:
         """Measure overlap[j, i] times conj(overlap[0, 0]), a common factor that PCAT ignores.
 
-        For any state ψ, conj⟨Φ0|ψ⟩·⟨Φj|ψ⟩ is ⟨X + iY⟩/2 on the site of particle j, over the shots
-        in which all other qubits read 0. For j = 0 it is the chance that all read 0. The inputs
-        (Φ0 + c·Φi)/√2 then pick out the part that is linear in Φi, so no ancilla is needed.
+        Undoing the preparation takes each bare state to its code. For any state ψ,
+        conj⟨Φ0|ψ⟩·⟨Φj|ψ⟩ is then the mean of Π(X + iY)/2 over the qubits of code j, in the shots in
+        which all other qubits read 0. For j = 0 it is the chance that all read 0. The inputs (Φ0 +
+        c·Φi)/√2 pick out the part that is linear in Φi, so no ancilla is needed.
         """
-        sites, has_parity = tuple(range(self._hamiltonian.sites)), self._hamiltonian.keeps_parity
-        all_zero = (Product(1.0, (), sites),)
-        phases = _PHASES[:2] if has_parity else _PHASES
+        qubits = tuple(range(self._hamiltonian.sites))
+        undoing = [(word, -turn) for word, turn in reversed(self.bare.preparation)]
         for j, i in itertools.product(range(len(self.bare)), repeat=2):
-            if experiment.has("overlap", (j, i)) or (has_parity and (i == 0) != (j == 0)):
+            if experiment.has("overlap", (j, i)) or self._sectors[j] != self._sectors[i]:
                 continue
-            readings: list[tuple[complex, Setting]] = [(1.0, ({}, all_zero))]
-            if j:
-                alone = (Product(1.0, (j - 1,), tuple(site for site in sites if site != j - 1)),)
-                readings = [(0.5, ({j - 1: "X"}, alone)), (0.5j, ({j - 1: "Y"}, alone))]
+            code = self.bare.code(j)
+            alone = (Product(1.0, code, tuple(qubit for qubit in qubits if qubit not in code)),)
+            readings: list[tuple[complex, Setting]] = [
+                (
+                    1j ** letters.count("Y") / 2 ** len(code),
+                    (dict(zip(code, letters, strict=True)), alone),
+                )
+                for letters in itertools.product("XY", repeat=len(code))
+            ]
             inputs: list[tuple[complex, list[Rotation]]] = [(1, self.bare.circuit(0))]
             if i:
+                # Outside the ground state's sector there is no part in conj(c) to be cancelled.
+                phases = _PHASES[:2] if self._sectors[i] else _PHASES
                 inputs = [
                     (2 * np.conj(phase) / len(phases), self.bare.superposition(0, i, phase))
                     for phase in phases
                 ]
             form = []
             for (weight, start), (factor, setting) in itertools.product(inputs, readings):
-                measured = experiment.measure([*start, *bodies[i > 0]], *setting)
+                measured = experiment.measure([*start, *bodies[i > 0], *undoing], *setting)
                 form += scaled(weight * factor, measured)
             experiment.element("overlap", form, self._images(j, i))
         if self.two_unitaries:
-            experiment.element("phase", self._across(experiment, 0, [({}, all_zero)]), [(0,)])
+            all_zero = (Product(1.0, (), qubits),)
+            phase = self._across(experiment, 0, [({}, all_zero)], undoing)
+            experiment.element("phase", phase, [(0,)])
 
     def subspace(self, matrices: Matrices) -> Subspace:
         """The subspace that one set of measured matrices describes."""
@@ -160,9 +219,14 @@ class ClusterSubject:
             overlap[:, 1:] *= overlap[0, 0] / matrices["phase"][0].conj()
         metric = np.eye(len(self.bare)) + matrices["metric"]
         subspace = Subspace(overlap, matrices["hamiltonian"], metric)
-        if not self.bare.particles:
-            return subspace
-        return replace(subspace, transition=(matrices["spin"][1:] @ subspace.ground_vector()).T)
+        ground = subspace.ground_vector()
+        transition = np.moveaxis(matrices["spin"] @ ground, -1, 0)
+        if len(self.bare.probe_letters) == 1:  # X alone does not give the moments
+            return replace(subspace, transition=transition[..., 0] if self.bare.particles else None)
+        moments = np.tensordot(ground.conj(), transition, 1).real
+        return replace(
+            subspace, transition=transition if self.bare.particles else None, moments=moments
+        )
 
     def solution(self, stacks: Matrices) -> Solution:
         """The solution from stacks that hold the measured matrices, and then resampled copies."""
@@ -174,14 +238,18 @@ class ClusterSubject:
 
     def effect(self, matrices: Matrices) -> Array:
         """The cluster's part in the hopping amplitudes or, without a band, in the energy."""
-        effective = block_diagonalise(self.subspace(matrices), real=self._hamiltonian.is_real)
-        lattice = self.trained.cluster.model.lattice
+        cluster = self.trained.cluster
+        effective = block_diagonalise(self.subspace(matrices), real=cluster.is_real)
         if not self.bare.particles:
-            weight = sum(embedding.weight / lattice.cell_sites for embedding in self.embeddings)
+            weight = (
+                sum(embedding.weight for embedding in self.embeddings)
+                / cluster.model.magnetic_sites
+            )
             return np.array([effective.ground_energy * (weight if self.embeddings else 1)])
         matrix = effective.matrix
         if self.embeddings:  # by Parseval's theorem, the amplitudes' error is the rms error of ω
-            matrix = embed(lattice, [(where, matrix) for where in self.embeddings]).amplitudes
+            matrix, slots = completed(cluster, effective).matrix, Slots.of_flavours(cluster.model)
+            matrix = embed(slots, slots, [(where, matrix) for where in self.embeddings]).amplitudes
         result: Array = matrix.ravel() / math.sqrt(matrix.shape[-1])
         return result
 
@@ -202,7 +270,7 @@ class ClusterSubject:
             for name, settings in operators.items():
                 needs_all = self.variance and name == "hamiltonian"
                 for a, b in itertools.combinations_with_replacement(range(size), 2):
-                    is_allowed = a > 0 or not self._hamiltonian.keeps_parity
+                    is_allowed = self._sectors[a] == self._sectors[b]
                     is_needed = a == b or (needs_all and is_allowed)
                     if is_needed and not experiment.has(name, (point, a, b)):
                         form = self._between(experiment, body, a, b, settings)

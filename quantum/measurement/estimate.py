@@ -10,7 +10,7 @@ import numpy as np
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.errors import SolverError
-from nlce.models.polarised import flips
+from nlce.models.bare_states import flips
 from nlce.record import Record
 from quantum.measurement.experiment import Experiment, Matrices, Probe, evaluate, readings
 
