@@ -287,7 +287,7 @@ def measure(name, cells, couplings, ansatz, layers):
     is_ising = frame_for(circuit, parity=False).x_basis
     frame = frame_for(circuit, parity=is_ising and hamiltonian.keeps_parity)
     simulator, operator = Simulator(circuit, frame), Operator(hamiltonian, frame)
-    bare = SingleFlips(circuit.sites, circuit.sites)
+    bare = SingleFlips((1,) * circuit.sites, circuit.sites)
     ours = partial(bare_cost(simulator, operator, bare, range(len(bare)), variance=False), angles)
 
     plain = plain_form(circuit, hamiltonian)

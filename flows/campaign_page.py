@@ -6,7 +6,9 @@ from flows.campaign.file import MAX_BYTES
 from flows.campaign.parser import all_tables, sweepable_keys
 from flows.campaign.settings import MAX_K_POINTS, MAX_SITES
 from flows.studies.kinds import method_tables
-from nlce.models.settings import BondSettings, CellSettings, TermSettings
+from nlce.models.cells import BondSettings, CellSettings
+from nlce.models.exchange import AnisotropySettings, ExchangeSettings
+from nlce.models.terms import TermSettings
 from nlce.parsing import MAX_POINTS, Table, choices
 from quantum.settings import MAX_LAYERS
 
@@ -42,6 +44,8 @@ _NESTED: dict[str, type[Table]] = {
     "`[model.lattice]`, a unit cell": CellSettings,
     "A bond of that cell": BondSettings,
     "`[[model.terms]]`, one term": TermSettings,
+    "`[[model.exchange]]`, one bond": ExchangeSettings,
+    "`[model.anisotropy]`": AnisotropySettings,
 }
 
 

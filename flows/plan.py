@@ -7,6 +7,7 @@ from flows.campaign.bonds import describe_bonds
 from flows.campaign.campaign import Campaign
 from flows.campaign.file import Source as CampaignSource
 from flows.campaign.file import located
+from flows.campaign.references import describe_reference, reference_text
 from flows.campaign.slips import slips_of
 from flows.device_plan import describe_device
 from flows.engine import machine
@@ -23,12 +24,32 @@ from nlce.errors import InputError
 from storage.store import Store
 
 
-def _draw_lattice(campaign: Campaign, store: Store, out: str | None) -> str:
+def _references(campaign: Campaign) -> list[dict[str, Any]]:
+    """Each point's reference, or none if the kind of study takes no [reference]."""
+    if campaign.method_table.references == "polarised":
+        return []
+    return [describe_reference(point.model, campaign.model.geometry) for point in campaign.points]
+
+
+def _reference_notes(references: list[dict[str, Any]], labels: list[str]) -> list[str]:
+    """A note for each other kind of reference that later points of a sweep have."""
+    firsts: dict[str, str] = {}
+    for reference, label in zip(references, labels, strict=False):
+        flavours = sum(unit["flavours"] for unit in reference["units"])
+        firsts.setdefault(f"{reference_text(reference)}; bands: {flavours}", label)
+    return [f"At {label} the reference is another: {text}." for text, label in firsts.items()][1:]
+
+
+def _draw_lattice(
+    campaign: Campaign, reference: dict[str, Any] | None, store: Store, out: str | None
+) -> str:
     """Write the figure of the lattice into the output folder, and give its path."""
     from flows.reports.lattice_figure import lattice_figure
 
     path = output_folder(out, campaign, store) / "lattice.png"
-    figure = lattice_figure(campaign.name, campaign.model.geometry, describe_bonds(campaign.model))
+    figure = lattice_figure(
+        campaign.name, campaign.model.geometry, describe_bonds(campaign.model), reference
+    )
     return str(write(path, rendered(figure, "png")))
 
 
@@ -48,8 +69,11 @@ def describe_plan(
     slips = slips_of(campaign)
     notes = distinct_notes(study.points, [of_point.notes for of_point in slips])
     labels = [point.label for point in study.points]
+    references = _references(campaign)
+    notes += _reference_notes(references, labels)
+    reference = references[0] if references else None
     try:
-        figure = _draw_lattice(campaign, ledger.store, out)
+        figure = _draw_lattice(campaign, reference, ledger.store, out)
     except (InputError, OSError) as error:
         figure = None
         notes.append(f"The lattice is not drawn ({error}).")
@@ -68,6 +92,8 @@ def describe_plan(
         "device": device,
         "point_count": len(labels),
         "bonds": describe_bonds(campaign.model),
+        "energy_unit": campaign.model.energy_unit,
+        "reference": reference,
         "figure": figure,
         "warnings": distinct_warnings(labels, [of_point.warnings for of_point in slips]),
         "notes": notes,

@@ -21,6 +21,7 @@ from rich.progress import (
 from rich.table import Table
 
 from flows.campaign.bonds import couplings_text
+from flows.campaign.references import reference_text, vector_text
 from flows.engine.schedule import Observer, Tally
 from flows.reduction import Reduced
 from flows.reports.summary import error_lines, summary_table, warning_line, warning_lines
@@ -67,9 +68,12 @@ def show_plan(plan: dict[str, Any]) -> None:
         for bond in plan["bonds"]
     ]
     if bonds:
-        table([["sites", "offset", "length", "couplings"], *bonds], "Bonds of one cell")
+        unit = f", in {plan['energy_unit']}" if plan["energy_unit"] else ""
+        table([["sites", "offset", "length", "couplings"], *bonds], f"Bonds of one cell{unit}")
     else:
         print("The model has no bonds.")
+    if reference := plan["reference"]:
+        _show_reference(reference)
     if plan["figure"]:
         print(f"The lattice is drawn in {_short(Path(plan['figure']))}")
     print()
@@ -91,6 +95,22 @@ def show_plan(plan: dict[str, Any]) -> None:
     for note in plan["notes"]:
         print(note)
     _show_warnings([warning_line(warning, plan["point_count"]) for warning in plan["warnings"]])
+
+
+def _show_reference(reference: dict[str, Any]) -> None:
+    """Print a reference and, unless it is the polarised one, its units."""
+    print(f"\nReference: {reference_text(reference)}.")
+    if reference["kind"] != "polarised":
+        units = [
+            [
+                unit["sites"],
+                " ".join(map(str, unit["cells"])),
+                " ".join(map(vector_text, unit["moments"])),
+                unit["flavours"],
+            ]
+            for unit in reference["units"]
+        ]
+        table([["sites", "in cells", "moments ⟨S⟩", "flavours"], *units])
 
 
 def _show_warnings(lines: list[str]) -> None:

@@ -1,28 +1,37 @@
 """The bonds of one cell as a campaign's model has them, for its author to check."""
 
+import itertools
 from typing import Any
 
 from nlce.geometry.lattice import Bond
 from nlce.models.settings import ModelSettings
+from nlce.models.strengths import coupling_in, value_of
 
 
 def describe_bonds(model: ModelSettings) -> list[dict[str, Any]]:
     """Each bond on which a term acts, once and shortest first, in the keys of a campaign file.
 
-    `couplings` has one entry for each term on the bond: its `pauli` letters, read from the bond's
-    start; its `strength` as the file gives it; and the `values` that it takes in the sweep.
+    `couplings` has one entry for each term on the bond: its `pauli` letters or its `exchange`
+    component, read from the bond's start; its `strength` as the file gives it; and the `values`
+    that it takes in the sweep.
     """
     lattice, sweeps = model.geometry, model.sweeps()
+    key = "pauli" if model.exchange is None else "exchange"
     couplings: dict[Bond, list[dict[str, Any]]] = {}
-    for term in (term for term in model.all_terms() if len(term.pauli) == 2):
-        values = [term.strength]
-        if name := term.coupling:
-            values = [term.value({name: value}) + 0.0 for value in sweeps[name]]
-        for bond in term.places(lattice):
-            letters = term.pauli
-            if bond.reverse in couplings:
-                bond, letters = bond.reverse, letters[::-1]
-            coupling = {"pauli": letters, "strength": term.strength, "values": values}
+    for entry in (entry for entry in model.entries() if entry.is_on_bonds):
+        for given, (component, strength) in itertools.product(
+            entry.places(lattice), entry.strengths.items()
+        ):
+            if strength == 0 and len(entry.strengths) > 1:
+                continue
+            values = [strength]
+            if name := coupling_in(strength):
+                values = [value_of(strength, {name: value}) + 0.0 for value in sweeps[name]]
+            bond = given
+            # An exchange stays as it was given, since its matrix and dm turn with the bond.
+            if bond.reverse in couplings and key == "pauli":
+                bond, component = bond.reverse, component[::-1]
+            coupling = {key: component, "strength": strength, "values": values}
             couplings.setdefault(bond, []).append(coupling)
     return [
         {
@@ -35,6 +44,17 @@ def describe_bonds(model: ModelSettings) -> list[dict[str, Any]]:
     ]
 
 
+def component_of(coupling: dict[str, Any]) -> str:
+    """What one of a bond's couplings multiplies, such as "XY", "J", "Jz" or "dm_x"."""
+    return str(coupling.get("pauli") or coupling["exchange"])
+
+
+def is_directed(coupling: dict[str, Any]) -> bool:
+    """Whether a coupling would mean something else from the bond's other end."""
+    component = component_of(coupling)
+    return component.startswith("dm") or len(set(component.removeprefix("J"))) > 1
+
+
 def couplings_text(bond: dict[str, Any]) -> str:
     """A described bond's couplings in one line, such as "XX: -J = -0.3 to -0.1; YY: 0.2"."""
     parts = []
@@ -42,7 +62,7 @@ def couplings_text(bond: dict[str, Any]) -> str:
         least, most = min(coupling["values"]), max(coupling["values"])
         text = f"{least:.6g}" + f" to {most:.6g}" * (most > least)
         # In `terms = { XX = 0.1 }` the letters themselves name the coupling.
-        strength, letters = coupling["strength"], coupling["pauli"]
+        strength, letters = coupling["strength"], component_of(coupling)
         is_named = isinstance(strength, str) and strength != letters
         parts.append(f"{letters}: {strength} = {text}" if is_named else f"{letters}: {text}")
     return "; ".join(parts)

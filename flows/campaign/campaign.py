@@ -10,8 +10,11 @@ from typing import Any, Generic, TypeVar
 
 from flows.campaign.method_table import MethodTable
 from flows.campaign.settings import ComputeSettings, OutputSettings
+from nlce.errors import InputError
 from nlce.models.model import Model
 from nlce.models.settings import ModelSettings
+from nlce.models.units.choice import with_reference
+from nlce.models.units.settings import ReferenceSettings
 from nlce.parsing import Table
 from quantum.settings import DeviceSettings, SolverSettings
 
@@ -46,6 +49,7 @@ class Campaign:
     name: str
     method_table: MethodTable
     model: ModelSettings
+    reference: ReferenceSettings
     options: list[tuple[dict[str, Any], Any]]
     solvers: list[tuple[dict[str, Any], SolverSettings]]
     device: DeviceSettings | None
@@ -87,12 +91,29 @@ class Campaign:
         ][:3]
         points = []
         for couplings in self.model.points():
-            model = self.model.build(couplings)
+            values = {name: f"{couplings[name]:.12g}" for name in shown}
+            try:
+                model = self._model_at(couplings)
+            except InputError as error:
+                swept_values = [f"{name}={values[name]}" for name in shown if len(sweeps[name]) > 1]
+                where = f" (at {' '.join(swept_values)})" if swept_values else ""
+                raise InputError(f"{error}{where}") from None
             for (of_method, options), (of_solver, solver) in itertools.product(
                 self.options, self.solvers
             ):
                 swept = of_method | of_solver
-                named = {name: f"{couplings[name]:.12g}" for name in shown} | swept
-                label = " ".join(f"{name}={value}" for name, value in named.items())
+                label = " ".join(f"{name}={value}" for name, value in (values | swept).items())
                 points.append(Point(couplings, model, options, solver, swept, label))
         return points
+
+    def _model_at(self, couplings: dict[str, float]) -> Model:
+        """The model at these couplings, with the reference that this kind of study starts from."""
+        model, references = self.model.build(couplings), self.method_table.references
+        if references == "polarised":
+            return model
+        return with_reference(
+            model,
+            self.reference,
+            has_exchange=self.model.exchange is not None,
+            is_infinite=references == "infinite",
+        )

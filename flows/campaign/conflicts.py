@@ -32,6 +32,7 @@ def refuse_conflicts(campaign: Campaign, sweepable: Collection[str]) -> None:
                 f"output.k_over_pi: each k needs {lattice.dimension} numbers on this lattice, "
                 f"not {list(momentum)}"
             )
+    _refuse_unfit_reference(campaign)
     with blaming(campaign.kind):
         campaign.method_table.check(options, lattice)
     for key in campaign.options[0][0].keys() & campaign.solvers[0][0].keys():
@@ -41,3 +42,16 @@ def refuse_conflicts(campaign: Campaign, sweepable: Collection[str]) -> None:
     trains_there = campaign.device and campaign.device.train == "device"
     if trains_there and any(solver.two_unitaries for _, solver in campaign.solvers):
         raise InputError('solver.cost: train = "device" takes "trace", "variance" or "energy"')
+
+
+def _refuse_unfit_reference(campaign: Campaign) -> None:
+    """Refuse a reference that does not fit the lattice, or that the kind of study cannot use."""
+    model = campaign.model
+    if campaign.method_table.references == "polarised":
+        instead = "[expansion] and [cluster] take"
+        if "reference" in campaign.tables:
+            raise InputError(f"reference: [{campaign.kind}] has no use for it; {instead} one")
+        if max(model.spins) > 1:
+            raise InputError(f"model.spin: [{campaign.kind}] takes spins-1/2 only; {instead} any")
+    with blaming("reference"):
+        campaign.reference.check_fit(model.geometry, model.spins)

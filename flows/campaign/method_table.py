@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from nlce.geometry.fit import Extent
 from nlce.geometry.lattice import Lattice
@@ -21,6 +21,9 @@ class MethodTable:
     """The keys for which a list of values makes a sweep."""
     circuit_keys: tuple[str, ...] = ()
     """The keys that only shape circuits, and so mean nothing to an exact solution."""
+    references: Literal["polarised", "finite", "infinite"] = "polarised"
+    """Whether it knows only spins-1/2 along Z, or takes any [reference]: for one finite cluster, or
+    for clusters that stand for the infinite lattice."""
     check: Callable[[Any, Lattice], None] = lambda options, lattice: None
     """Raises a `refusal` if the settings do not fit the lattice."""
     extent: Callable[[Any], Extent] | None = None

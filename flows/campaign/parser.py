@@ -13,6 +13,7 @@ from flows.campaign.settings import ComputeSettings, OutputSettings
 from flows.campaign.sweeps import swept_table
 from nlce.errors import InputError
 from nlce.models.settings import ModelSettings
+from nlce.models.units.settings import ReferenceSettings
 from nlce.parsing import MAX_POINTS, Table, with_known_keys
 from quantum.settings import DeviceSettings, SolverSettings
 
@@ -23,6 +24,7 @@ def all_tables(methods: Sequence[MethodTable]) -> dict[str, type[Table]]:
     """The settings of every table that a campaign file may hold, by the table's name."""
     return {
         "model": ModelSettings,
+        "reference": ReferenceSettings,
         **{method.name: method.settings for method in methods},
         "solver": SolverSettings,
         "device": DeviceSettings,
@@ -49,6 +51,7 @@ def parse_tables(
         raise InputError("model: the [model] table is required")
     method = _chosen_method(tables, methods)
     model = validated(ModelSettings, "model", tables["model"])
+    reference = validated(ReferenceSettings, "reference", tables.get("reference", {}))
     swept_options = swept_table(method.name, method.settings, tables[method.name], method.sweepable)
     swept_solver = swept_table(
         "solver", SolverSettings, tables.get("solver", {}), SolverSettings.model_fields
@@ -68,10 +71,18 @@ def parse_tables(
     output = validated(OutputSettings, "output", tables.get("output", {}))
     compute = validated(ComputeSettings, "compute", tables.get("compute", {}))
     filled = {"name": name, method.name: option_table, "solver": solver_table}
-    for key, table in (("model", model), ("device", device), ("output", output)):
+    given = reference if "reference" in tables else None
+    for key, table in (
+        ("model", model),
+        ("reference", given),
+        ("device", device),
+        ("output", output),
+    ):
         if table is not None:
             filled[key] = table.model_dump(mode="json", exclude_none=True)
-    campaign = Campaign(name, method, model, options, solvers, device, output, compute, filled)
+    campaign = Campaign(
+        name, method, model, reference, options, solvers, device, output, compute, filled
+    )
     refuse_conflicts(campaign, sweepable_keys(methods))
     return campaign
 

@@ -15,7 +15,8 @@ from nlce.errors import InputError
 from nlce.geometry.fit import Extent
 from nlce.geometry.lattice import Bond, Lattice
 from nlce.geometry.shells import Split, splits
-from nlce.models.settings import ModelSettings, TermSettings
+from nlce.models.places import Entry
+from nlce.models.settings import ModelSettings
 
 _MOST_NAMED = 4
 
@@ -30,21 +31,23 @@ class Slips(NamedTuple):
 def slips_of(campaign: Campaign) -> list[Slips]:
     """The slips of each point. A term counts only at the points where it is not zero."""
     model, method = campaign.model, campaign.method_table
-    everywhere = _unbonded_sites(model)
+    everywhere = _unbonded_sites(model) | _idle_anisotropy(model)
     for split in _splits(model)[:1]:
         everywhere["nearly-equal-lengths"] = _split_message(model.geometry, split)
     repeats = list(_repeated_terms(model))
     found = []
     for point in campaign.points:
-        warnings, notes = dict(everywhere), []
+        warnings, notes = everywhere | point.model.reference.warnings, []
+        if not point.solver.finds_band:  # walls spoil only the band
+            warnings.pop("domain-walls", None)
         if repeated := [
             repeat.message
             for repeat in repeats
-            if all(term.value(point.couplings) for term in repeat.terms)
+            if all(term.is_on(point.couplings) for term in repeat.terms)
         ]:
             warnings["term-given-twice"] = (
-                f"in model.terms, {_listed(repeated)}. The strengths are added; if the term is "
-                "meant once, remove one of the entries"
+                f"in model.{_list_key(model)}, {_listed(repeated)}. The strengths are added; "
+                "if the term is meant once, remove one of the entries"
             )
         if method.extent:
             bonds = _each_once([bond for _, bond, _ in point.model.bond_terms])
@@ -61,6 +64,22 @@ def refuse_rounded_positions(model: ModelSettings) -> None:
             raise InputError(f"model.lattice: {_split_message(model.geometry, split)}")
 
 
+def _list_key(model: ModelSettings) -> str:
+    return "terms" if model.exchange is None else "exchange"
+
+
+def _idle_anisotropy(model: ModelSettings) -> dict[str, str]:
+    """A warning if a single-ion anisotropy is given for spins-1/2 alone."""
+    for table in model.anisotropies:
+        spins = {spin for site, spin in enumerate(model.spins) if table.acts_on(site)}
+        if spins == {1} and (table.D or table.E):
+            return {
+                "idle-anisotropy": "model.anisotropy only shifts the energy of a spin-1/2, because "
+                "Sz² = 1/4; set model.spin, or make the exchange anisotropic"
+            }
+    return {}
+
+
 def _listed(parts: Sequence[object]) -> str:
     more = len(parts) - _MOST_NAMED
     return "; ".join(map(str, parts[:_MOST_NAMED])) + f"; and {more} more" * (more > 0)
@@ -73,8 +92,8 @@ def _splits(model: ModelSettings) -> list[Split]:
     largest = {name: max(values, key=abs) for name, values in model.sweeps().items()}
     used = (
         term.neighbour
-        for term in model.all_terms()
-        if len(term.pauli) == 2 and not term.picks_one_place and term.value(largest)
+        for term in model.entries()
+        if term.is_on_bonds and not term.picks_one_place and term.is_on(largest)
     )
     return list(splits(model.geometry, max(used, default=0)))
 
@@ -94,7 +113,7 @@ def _split_message(lattice: Lattice, split: Split) -> str:
 
 def _unbonded_sites(model: ModelSettings) -> dict[str, str]:
     """A warning if the model has bond terms, and none of them reaches some site of the cell."""
-    lattice, terms = model.geometry, [term for term in model.all_terms() if len(term.pauli) == 2]
+    lattice, terms = model.geometry, [term for term in model.entries() if term.is_on_bonds]
     bonded = {site for term in terms for bond in term.places(lattice) for site in bond[:2]}
     free = [site for site in range(lattice.cell_sites) if site not in bonded]
     if not terms or not free:
@@ -103,7 +122,7 @@ def _unbonded_sites(model: ModelSettings) -> dict[str, str]:
     if lattice.bonds == ():
         remedy = "give their bonds, or leave model.lattice.bonds out to join nearest neighbours"
     elif all(term.picks_one_place for term in terms) or isinstance(model.lattice, str):
-        remedy = "add their bonds to model.terms"
+        remedy = f"add their bonds to model.{_list_key(model)}"
     return {
         "site-without-bond": f"no bond reaches sites = {free} of the cell, so these are free "
         f"spins; if that is not meant, {remedy}"
@@ -113,20 +132,20 @@ def _unbonded_sites(model: ModelSettings) -> dict[str, str]:
 class _Repeat(NamedTuple):
     """Two terms that put one operator on the same place, and the words that say so."""
 
-    terms: tuple[TermSettings, TermSettings]
+    terms: tuple[Entry, Entry]
     message: str
 
 
 def _repeated_terms(model: ModelSettings) -> Iterator[_Repeat]:
     """The pairs of terms that put the same operator on one site or bond, without a good reason."""
-    lattice, terms = model.geometry, model.all_terms()
+    lattice, terms = model.geometry, model.entries()
     places = [term.places(lattice) for term in terms]
     entries: dict[tuple[str, Any], list[tuple[int, Any]]] = defaultdict(list)
     for number, term in enumerate(terms):
         for place in places[number]:
-            operator = term.pauli, place
+            operator = term.operator, place
             if isinstance(place, Bond):  # XY on a bond is YX on its reverse
-                operator = min(operator, (term.pauli[::-1], place.reverse))
+                operator = min(operator, (term.reversed_operator, place.reverse))
             entries[operator].append((number, place))
     told = set()
     for sharing in entries.values():
@@ -135,14 +154,14 @@ def _repeated_terms(model: ModelSettings) -> Iterator[_Repeat]:
             if one.picks_one_place != other.picks_one_place:
                 # One place may correct a term on all of them, unless it only says the same again.
                 same_places = len(places[first]) == len(places[second])
-                is_slip = same_places and one.strength == other.strength
+                is_slip = same_places and one.strengths == other.strengths
             else:
                 # Two named couplings, as in J + K, can only be written as two terms.
-                is_slip = place != other_place or one.coupling == other.coupling
+                is_slip = place != other_place or one.couplings == other.couplings
             if is_slip and (first, second) not in told:
                 told.add((first, second))
                 where = f"the bond {place}" if isinstance(place, Bond) else f"site {place}"
-                message = f"entries {first + 1} and {second + 1} both put {one.pauli} on {where}"
+                message = f"entries {first + 1} and {second + 1} both put {one.operator} on {where}"
                 if place != other_place:
                     message += f", since {other_place} is that bond reversed"
                 yield _Repeat((one, other), message)

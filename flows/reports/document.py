@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from flows.campaign.references import describe_reference
 from flows.reports.result import Result
 
 _COUNTS = ("evaluations", "two_qubit_gates", "shots")
@@ -54,12 +55,13 @@ def document(result: Result, tasks: dict[str, int] | None = None) -> dict[str, A
     """The whole JSON of a result: the fields that all kinds share, and those of its layout."""
     dataset, point_json = result.dataset, result.layout.point_json or _all_fields
     top = {name: dataset.attrs[name] for name in ("name", "kind", "store", "group")}
+    top["energy_unit"] = result.campaign.model.energy_unit
     if "k" in dataset.dims and "k_over_pi" in dataset:
         top["k_over_pi"] = dataset["k_over_pi"].values.tolist()
     if tasks is not None:
         top["tasks"] = tasks
     top |= result.layout.campaign_json(dataset)
-    points = []
+    points, has_reference = [], result.campaign.method_table.references != "polarised"
     for planned, point, warnings in zip(
         result.campaign.points, result.points, result.warnings, strict=True
     ):
@@ -71,6 +73,11 @@ def document(result: Result, tasks: dict[str, int] | None = None) -> dict[str, A
             | ({"solver": planned.swept} if planned.swept else {})
             | point_json(point)
             | counts
+            | (
+                {"reference": describe_reference(planned.model, result.lattice)}
+                if has_reference
+                else {}
+            )
             | {"warnings": [{"code": code, "message": text} for code, text in warnings.items()]}
         )
     tidied: dict[str, Any] = _tidied(top | {"notes": result.notes, "points": points})

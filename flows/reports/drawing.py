@@ -14,9 +14,9 @@ import xarray as xr
 
 from flows.reports.result import Result
 from flows.reports.typesetting import (
+    axis_label,
     point_label,
     settings_text,
-    symbol,
     title,
     value_text,
     varying,
@@ -139,6 +139,6 @@ def against_sweep(
     if all(isinstance(settings[across], int) for settings in result.settings):
         axes.locator_params(axis="x", integer=True)
     axes.set(
-        xlabel=symbol(model, across), ylabel=label, yscale="log" if log and lines else "linear"
+        xlabel=axis_label(model, across), ylabel=label, yscale="log" if log and lines else "linear"
     )
     legend(axes)

@@ -11,8 +11,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from flows.campaign.bonds import couplings_text
+from flows.campaign.bonds import couplings_text, is_directed
 from flows.reports.drawing import style, titled
+from flows.reports.reference_figure import draw_reference
 from flows.reports.typesetting import as_text
 from nlce.arrays import Reals
 from nlce.geometry.lattice import Bond, Lattice
@@ -26,8 +27,16 @@ _OBLIQUE = np.array([[0.91, -0.13], [0.41, 0.24], [0, 0.96]])
 _MOST_KINDS = 12
 
 
-def lattice_figure(name: str, lattice: Lattice, bonds: list[dict[str, Any]]) -> Figure:
-    """The lattice with `bonds` as `describe_bonds` lists them. Those of cell 0 are drawn bold."""
+def lattice_figure(
+    name: str,
+    lattice: Lattice,
+    bonds: list[dict[str, Any]],
+    reference: dict[str, Any] | None = None,
+) -> Figure:
+    """The lattice with `bonds` as `describe_bonds` lists them, and with any described `reference`.
+
+    The bonds of cell 0 are drawn bold.
+    """
     figure = titled(
         as_text(textwrap.shorten(name, 70, placeholder="…")),
         (6.4, 3.8 if lattice.dimension == 1 else 6.0),
@@ -46,7 +55,7 @@ def lattice_figure(name: str, lattice: Lattice, bonds: list[dict[str, Any]]) -> 
         bond = Bond(start, end, tuple(described["offset"]))
         kind = f"length {described['length']:.4g}, {couplings_text(described)}"
         kinds.setdefault(kind, []).append(bond)
-        if any(len(set(coupling["pauli"])) > 1 for coupling in described["couplings"]):
+        if any(map(is_directed, described["couplings"])):
             directed.add(bond)
     # However long a bond is, the one that starts in cell 0 is drawn.
     sites |= {(bond.offset, bond.end) for members in kinds.values() for bond in members}
@@ -60,6 +69,8 @@ def lattice_figure(name: str, lattice: Lattice, bonds: list[dict[str, Any]]) -> 
     if len(kinds) > _MOST_KINDS:
         more = f"and {len(kinds) - _MOST_KINDS} more kinds of bond"
         handles[_MOST_KINDS + 1 :] = [Line2D([], [], linestyle="none", label=more)]
+    if reference and reference["kind"] != "polarised":
+        handles += draw_reference(axes, reference, places)
     _draw_sites(axes, places, home)
     legend = figure.legend(handles=handles, loc="outside lower center", fontsize=8, frameon=False)
     for text in legend.get_texts():

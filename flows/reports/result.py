@@ -111,14 +111,7 @@ class Result:
     @cached_property
     def energy_scales(self) -> list[float]:
         """Each point's largest coefficient in H."""
-        models = (point.model for point in self.campaign.points)
-        return [
-            max(
-                (abs(strength) for *_, strength in (*model.site_terms, *model.bond_terms)),
-                default=0,
-            )
-            for model in models
-        ]
+        return [point.model.scale for point in self.campaign.points]
 
     @cached_property
     def warnings(self) -> list[dict[str, str]]:

@@ -22,11 +22,24 @@ def _text(value: Any) -> str:
     return "'" + text if isinstance(value, str) and text[:1] in tuple("=+-@\t\r") else text
 
 
-def _table(result: Result, spreadsheet: Spreadsheet) -> str | None:
-    """One table as CSV, or None if it has no numbers. Rows without any are left out.
+def _parts(dataset: xr.Dataset, name: str) -> dict[str, xr.Variable]:
+    """A variable's columns by title: one for each component and each source of error."""
+    parts = {name: dataset[name].variable}
+    for dimension in ("axis", "component", "error"):
+        if dimension in dataset[name].dims:
+            labels = (
+                dataset[dimension].values + 1 if dimension == "axis" else dataset[dimension].values
+            )
+            parts = {
+                f"{title}_{label}": part.isel({dimension: number})
+                for title, part in parts.items()
+                for number, label in enumerate(labels)
+            }
+    return parts
 
-    Each source of error, and each component of a vector, gets a column of its own.
-    """
+
+def _table(result: Result, spreadsheet: Spreadsheet) -> str | None:
+    """One table as CSV, or None if it has no numbers. Rows without any are left out."""
     dataset, (dimensions, names) = result.dataset, spreadsheet
     present = [name for name in names if name in dataset]
     if not set(dimensions) <= set(dataset.dims) or not present:
@@ -40,20 +53,14 @@ def _table(result: Result, spreadsheet: Spreadsheet) -> str | None:
     columns += [(name, indices[name].tolist()) for name in dimensions if name in _COUNTED]
     known = np.zeros(len(indices["point"]), bool)
     for name in present:
-        variable = dataset[name].variable
-        parts = {name: variable}
-        if "error" in variable.dims:
-            parts = {
-                f"{name}_{kind}": variable.isel(error=n)
-                for n, kind in enumerate(dataset["error"].values)
-            }
-        if "axis" in variable.dims:
-            parts = {f"{name}_{n + 1}": variable.isel(axis=n) for n in range(dataset.sizes["axis"])}
+        parts = _parts(dataset, name)
         for title, part in parts.items():
             spread = xr.Variable(tuple(sizes), np.zeros(tuple(sizes.values()))) + part
             values = spread.values.ravel()
             columns.append((title, values.tolist()))
             known |= np.isfinite(values) & ("point" in part.dims)
+    if unit := result.campaign.model.energy_unit:
+        columns.append(("energy_unit", [unit] * len(known)))
     columns.append(("warnings", [" ".join(codes[n]) for n in indices["point"]]))
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")

@@ -110,7 +110,8 @@ def summary_table(result: Result) -> list[list[str]]:
 
 def error_lines(result: Result) -> list[str]:
     """The lines under the table: what the errors in brackets are made of, remarks and notes."""
-    dataset, lines = result.dataset, []
+    dataset, unit = result.dataset, result.campaign.model.energy_unit
+    lines = [f"Energies are in {unit}."] if unit else []
     for quantity, name in result.layout.explained_errors.items():
         if name in dataset and dataset[name].notnull().any():
             worst = dataset[name].max([d for d in dataset[name].dims if d != "error"])

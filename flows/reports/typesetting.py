@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from flows.reports.result import Result
-from nlce.models.settings import ModelSettings, TermSettings
+from nlce.models.settings import ModelSettings
+from nlce.models.strengths import components
+from nlce.models.terms import TermSettings
 
 _MODELS = {"tfim": "Transverse-field Ising model", "heisenberg": "Heisenberg model"}
 _LATTICES = {"chain": "chain", "ladder": "two-leg ladder"}
@@ -17,6 +19,7 @@ _ABBREVIATIONS = {"hva": "HVA", "phva": "pHVA", "qca": "QCA", "pcat": "PCAT", "s
 _TERMS_PER_LINE = 3
 _MOST_TERMS = 9
 _MOST_COUPLINGS = 5
+_LINE_LENGTH = 60
 
 
 def as_text(text: str) -> str:
@@ -37,10 +40,20 @@ def symbol(model: ModelSettings, name: str) -> str:
     """The name of a coupling or of a setting, as a figure shows it."""
     if name not in model.sweeps():
         return name.replace("_", " ")
-    if model.terms is None:
+    if model.is_named:
         return _COUPLINGS.get(name, name)
     # In `terms = { XX = 0.1 }` the letters themselves name the coupling.
     return f"$c_{{{name}}}$" if isinstance(model.terms, dict) else as_text(name)
+
+
+def axis_label(model: ModelSettings, name: str) -> str:
+    """The label of an axis along which a coupling or a setting is swept, with its unit."""
+    unit = _unit_text(model.unit_of(name)) if name in model.sweeps() else None
+    return symbol(model, name) + f" ({unit})" * bool(unit)
+
+
+def _unit_text(unit: str | None) -> str | None:
+    return "cm$^{-1}$" if unit == "cm^-1" else unit
 
 
 def value_text(name: str, value: Any) -> str:
@@ -54,7 +67,8 @@ def settings_text(model: ModelSettings, settings: Mapping[str, Any]) -> str:
     parts = []
     for name, value in settings.items():
         if name in model.sweeps():
-            parts.append(f"{symbol(model, name)} = ${_number(value)}$")
+            unit = _unit_text(model.unit_of(name))
+            parts.append(f"{symbol(model, name)} = ${_number(value)}$" + f" {unit}" * bool(unit))
         elif name == "layers":
             parts.append(f"{value} layer" + "s" * (value != 1))
         elif name == "method" or value in _ABBREVIATIONS:
@@ -90,12 +104,16 @@ def _unit_name(model: ModelSettings) -> str | None:
 def in_units(result: Result, energy: str) -> str:
     """The label of an axis that shows an energy: divided by the unit, if the model has one."""
     model = result.campaign.model
+    if model.energy_unit:
+        return f"{energy} ({_unit_text(model.energy_unit)})"
     return f"{energy} / {symbol(model, unit)}" if (unit := _unit_name(model)) else energy
 
 
 def in_inverse_units(result: Result, density: str) -> str:
     """The label of a quantity per energy, such as S(k, ω)."""
     model = result.campaign.model
+    if model.energy_unit:
+        return f"{density} (per {_unit_text(model.energy_unit)})"
     return f"{symbol(model, unit)} {density}" if (unit := _unit_name(model)) else density
 
 
@@ -126,10 +144,56 @@ def _hamiltonian_lines(model: ModelSettings) -> list[str]:
     return [" ".join(terms[start : start + _TERMS_PER_LINE]) for start in starts]
 
 
+def _strengths_text(strengths: Any) -> str:
+    """A strength, a vector or a matrix as the file gives it."""
+    if isinstance(strengths, tuple):
+        return "(" + ", ".join(map(_strengths_text, strengths)) + ")"
+    return as_text(strengths) if isinstance(strengths, str) else f"${_number(strengths)}$"
+
+
+def _exchange_lines(model: ModelSettings) -> list[str]:
+    """The distinct exchanges, the anisotropy and the field of a model in the exchange form."""
+    entries = model.exchange or ()
+    given: dict[str, list[Any]] = {
+        "$J$": [entry.J for entry in entries],
+        "DM": [entry.dm for entry in entries],
+        "$D$": [table.D for table in model.anisotropies],
+        "$E$": [table.E for table in model.anisotropies],
+        "$B$" if model.energy_unit else "field": [model.field],
+        "$g$": [model.g],
+    }
+    units = {"$B$": "T", "$g$": None}
+    parts = []
+    for name, strengths in given.items():
+        if distinct := list(dict.fromkeys(filter(None, strengths))):
+            text = ", ".join(map(_strengths_text, distinct[:_MOST_COUPLINGS])) + ", …" * (
+                len(distinct) > _MOST_COUPLINGS
+            )
+            has_number = any(
+                not isinstance(part, str) and part
+                for each in distinct
+                for part in components(each).values()
+            )
+            unit = _unit_text(units.get(name, model.energy_unit)) if has_number else None
+            parts.append(f"{name} = {text}" + f" {unit}" * bool(unit))
+    lines = [""]
+    for part in parts:
+        if lines[-1] and len((lines[-1] + part).replace("$", "")) > _LINE_LENGTH:
+            lines.append("")
+        lines[-1] += "; " * bool(lines[-1]) + part
+    return lines
+
+
+def _model_name(model: ModelSettings) -> str:
+    if model.exchange is None:
+        return _MODELS[model.name or "tfim"] if model.is_named else "Spin model"
+    lengths = (f"{spin}/2" if spin % 2 else str(spin // 2) for spin in sorted(set(model.spins)))
+    return f"Magnet with $S$ = {' and '.join(lengths)}"
+
+
 def title(result: Result, *, with_system: bool = True) -> str:
     """The model and its lattice, and under them the fixed couplings and what was solved."""
     model = result.campaign.model
-    name = _MODELS[model.name or "tfim"] if model.terms is None else "Spin model"
     if isinstance(model.lattice, str):
         lattice = _LATTICES.get(model.lattice, f"{model.lattice} lattice")
     else:
@@ -138,9 +202,11 @@ def title(result: Result, *, with_system: bool = True) -> str:
             f"{result.lattice.dimension}D lattice with {sites} site{'s' * (sites > 1)} per cell"
         )
     fixed = {key: values[0] for key, values in model.sweeps().items() if len(values) == 1}
-    lines = [f"{name}, {lattice}"]
-    if model.terms is None:
+    lines = [f"{_model_name(model)}, {lattice}"]
+    if model.is_named:
         fixed = {key: value for key, value in fixed.items() if value or key == "J"}
+    elif model.exchange is not None:
+        lines += _exchange_lines(model)
     else:
         lines += _hamiltonian_lines(model)
         fixed = {} if isinstance(model.terms, dict) else fixed  # these stand in H as numbers

@@ -14,11 +14,13 @@ UNCHECKED = "the exact check of this result is missing or has failed"
 
 
 def ground_jobs(cluster: Cluster, label: str) -> list[Job]:
-    """The jobs that check whether the ground state is the one that grows out of |0…0⟩.
+    """The jobs that check whether the ground state is the one that grows out of the reference.
 
     Ising models in a field need none. In the X basis only the field is off-diagonal, and it has one
     sign, so by the Perron-Frobenius theorem the ground state is unique and overlaps |0…0⟩.
     """
+    if not cluster.is_polarised:
+        return gap_jobs(cluster, label)
     if is_ising_in_a_field(cluster.hamiltonian):
         return []
     return [Job(LowestLevel(cluster), label)]
@@ -26,15 +28,22 @@ def ground_jobs(cluster: Cluster, label: str) -> list[Job]:
 
 def check_ground(row: Row, cluster: Cluster, energy: float, ledger: Ledger) -> None:
     """Warn if a level lies below `energy`, that of the exact state which the method aims at."""
-    if is_ising_in_a_field(cluster.hamiltonian):
+    if not cluster.is_polarised:
+        record = checked(TwoLowestLevels(cluster), ledger)
+        lowest = record.arrays["energies"][0] if record else None
+    elif is_ising_in_a_field(cluster.hamiltonian):
         return
-    record = ledger.get(LowestLevel(cluster))
-    if record is None:
+    else:
+        record = ledger.get(LowestLevel(cluster))
+        lowest = record.facts["energy"] if record else None
+    if lowest is None:
         row.warnings.setdefault("missing-clusters", UNCHECKED)
-    elif (lowest := record.facts["energy"]) < energy - resolution(cluster.hamiltonian):
+    elif lowest < energy - resolution(cluster.hamiltonian):
+        start = "|0…0⟩" if cluster.is_polarised else cluster.model.reference.wording.state
         row.warnings["not-the-ground-state"] = (
-            f"the exact state that grows out of |0…0⟩ lies at {energy:.6g}, but the ground state "
-            f"at {lowest:.6g}; for the true spectrum, use [tangent]"
+            f"the exact state that grows out of {start} lies at {energy + cluster.constant:.6g}, "
+            f"but the ground state at {lowest + cluster.constant:.6g}; for the true spectrum, use "
+            "[tangent]"
         )
 
 

@@ -15,6 +15,8 @@ from flows.studies.warm_starts import ring_parent, smaller_parent, sweep_parents
 from nlce.clusters.cluster import Cluster
 from nlce.clusters.scheme import Embeddings
 from nlce.exact import fermions
+from nlce.models.spins import dimension
+from nlce.models.units.preparation import MOST_UNIT_QUBITS
 from nlce.parsing import Table
 from nlce.subspace import Solution
 from quantum.measurement.cluster import ClusterSubject
@@ -57,25 +59,38 @@ class SolvingStudy(Study[_T]):
     def check_solvable(self, hardest: Cluster, index: int) -> None:
         """Refuse a point whose model or solver cannot work, judged by its hardest cluster."""
         point = self.points[index]
-        refuse_unless(
-            point.model.reference.is_gapped,
-            f"model: [{self.campaign.kind}] needs a field -h·Z with h > 0 on every site, so that "
-            "|0…0⟩ is the state to start from. For a model without one, use [tangent]",
-        )
-        hamiltonian, solver = hardest.hamiltonian, point.solver
-        is_free = fermions.is_free(hamiltonian) and (
-            solver.method == "ed" or solver.ansatz == "hva"
+        solver = point.solver
+        is_free = fermions.is_free(hardest) and (solver.method == "ed" or solver.ansatz == "hva")
+        # The exact solver needs fewer states than a spin's qubits have.
+        states = dimension(hardest.spins) if solver.method == "ed" else 2**hardest.qubits
+        size = f"{hardest.sites} sites" + f" ({hardest.qubits} qubits)" * (
+            solver.method != "ed" and hardest.qubits > hardest.sites
         )
         refuse_unless(
-            hardest.sites <= MAX_QUBITS or (is_free and not self.campaign.device),
-            f"{self.size_key}: a cluster of {hardest.sites} sites does not fit into any memory; "
-            f"beyond {MAX_QUBITS}, only open Ising chains without hl can be simulated",
+            states <= 2**MAX_QUBITS or (is_free and not self.campaign.device),
+            f"{self.size_key}: a cluster of {size} does not fit into any memory; beyond the "
+            f"states of {MAX_QUBITS} spins-1/2, only open Ising chains without hl can be simulated",
         )
         if solver.method != "ed":
             refuse_unless(
-                solver.cost != "trace-1qp" or hamiltonian.keeps_parity,
-                'solver.cost: without parity, "trace-1qp" falls into the ground state; use '
-                '"trace" or "variance-1qp"',
+                solver.cost != "trace-1qp"
+                or all(hardest.bare_states().sectors(hardest.hamiltonian)[1:]),
+                'solver.cost: without parity or Sz to keep the particles apart, "trace-1qp" falls '
+                'into the ground state; use "trace" or "variance-1qp"',
+            )
+            refuse_unless(
+                solver.ansatz != "qca" or hardest.is_polarised,
+                'solver.ansatz: "qca" is perturbation theory about spins-1/2 in a field along Z; '
+                'for this reference, use "hva"',
+            )
+            largest = max(
+                sum(point.model.spins[site] for site in group)
+                for group in point.model.reference.groups
+            )
+            refuse_unless(
+                largest <= MOST_UNIT_QUBITS or not self.campaign.device,
+                f"reference.groups: a unit has {largest} qubits, and a device can prepare the "
+                f"states of {MOST_UNIT_QUBITS} at most",
             )
             refuse_unless(
                 Vqe(hardest, solver).layers <= MAX_LAYERS,

@@ -35,6 +35,8 @@ def stack_rows(campaign: Campaign, rows: list[Row]) -> xr.Dataset:
         "campaign": json.dumps(campaign.tables),
         "notes": json.dumps(distinct_notes(points, [row.notes for row in rows])),
     }
+    if unit := campaign.model.energy_unit:
+        attributes["energy_unit"] = unit
     return xr.Dataset(variables, coordinates, attributes)
 
 

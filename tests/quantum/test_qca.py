@@ -37,7 +37,7 @@ GATE_ORDERS = {
 
 
 def bare_of(hamiltonian, excited=False):
-    return SingleFlips(hamiltonian.sites, hamiltonian.sites * excited)
+    return SingleFlips((1,) * hamiltonian.sites, hamiltonian.sites * excited)
 
 
 def through(hamiltonian, order, *, excited=False):

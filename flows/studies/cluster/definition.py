@@ -19,6 +19,7 @@ KIND = Kind(
         "cluster",
         ClusterSettings,
         check=check_cells,
+        references="finite",
         extent=lambda options: Extent(options.cells, options.periodic),
     ),
     ClusterStudy,

@@ -102,14 +102,14 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
             isinstance(solver, Training)
             and bare.particles
             and state.settled
-            and cluster.sites <= _PLACED_SITES
+            and cluster.qubits <= _PLACED_SITES
         ):
             return Exact(cluster, bare), Placement(solver)
         return Exact(cluster, bare), None
 
     def _may_lack_lowest(self, index: int) -> bool:
         """Whether a level could lie below the excitations. Among free fermions, none can."""
-        is_free = fermions.is_free(self._clusters[index].hamiltonian)
+        is_free = fermions.is_free(self._clusters[index])
         return self.points[index].solver.finds_band and not is_free
 
     def jobs(self, index: int, ledger: Ledger) -> list[Job]:
@@ -149,9 +149,10 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
                 self._check_solution(row, index, simulated, solution, truth)
         else:
             row.warnings.setdefault("missing-clusters", UNCHECKED)
+        levels[0, 0] += cluster.constant
         row.add(ground_energy=levels[0, 0], energy_per_site=levels[0, 0] / cluster.sites)
         row.add(
-            ground_energy_exact=truth[0],
+            ground_energy_exact=truth[0] + cluster.constant,
             energy_deviation=deviations[0],
             matrix_deviation=deviations[1],
         )
@@ -163,7 +164,7 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
         if placement and (placed := ledger.get(placement)):
             row.add(
                 "state",
-                spectrum=placed.arrays["energies"],
+                spectrum=placed.arrays["energies"] + cluster.constant,
                 spectrum_weight=placed.arrays["weights"],
             )
         return row
@@ -171,16 +172,16 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
     def _check_model(self, row: Row, index: int, exact: Solution, ledger: Ledger) -> None:
         """Add what is wrong with the levels that the method aims at, however well it finds them."""
         cluster, truth = self._clusters[index], level_energies(exact.subspace)
+        wording = cluster.model.reference.wording
         check_ground(row, cluster, truth[0], ledger)
-        row.warnings |= isolation_warning({cluster.name: exact.purity})
+        row.warnings |= isolation_warning({cluster.name: exact.purity}, wording)
         if self._may_lack_lowest(index):
-            where = "`excitations`, which holds the levels that are most like a single flip"
+            where = f"`excitations`, which holds the levels that are most like {wording.particles}"
             check_gap(row, cluster, truth[1:].min(), where, ledger)
         if (conditioning := block_diagonalise(exact.subspace).conditioning) < LEAST_CONDITIONING:
             row.warnings["ill-conditioned-overlap"] = (
                 f"the overlap with the bare particles is nearly singular ({conditioning:.1e}), so "
-                "H_eff and matrix_deviation have lost precision; weaken the couplings or raise "
-                "the field"
+                f"H_eff and matrix_deviation have lost precision; {wording.remedy}"
             )
 
     def _check_solution(

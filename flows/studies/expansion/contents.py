@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from flows.reports.document import json_fields, json_numbers
 from flows.reports.result import Column, Result, Spreadsheet
 from flows.reports.summary import band_columns
 
+_QUANTUM_NUMBERS = ("band_sz", "band_spin", "gap_sz")
 SPREADSHEETS = {
     "dispersion": Spreadsheet(
         ["k", "band"],
@@ -20,8 +22,11 @@ SPREADSHEETS = {
             "omega_exact",
             "spectral_weight",
             "spectral_weight_error",
+            "band_sz",
+            "band_spin",
         ],
     ),
+    "moments": Spreadsheet(["site"], ["moment_cell", "moments", "moments_error"]),
     "points": Spreadsheet(
         [],
         [
@@ -71,7 +76,9 @@ def point_json(point: xr.Dataset) -> dict[str, Any]:
         extrapolated[f"{short}_error"] = json_fields(point, name := f"{short}_extrapolated_error")[
             name
         ]
-    return json_fields(point, *names, "spectral_weight_error") | {
+    return json_fields(
+        point, *names, "spectral_weight_error", *_QUANTUM_NUMBERS, "moments", "moments_error"
+    ) | {
         "extrapolated": extrapolated,
         "orders": orders,
     }
@@ -88,14 +95,24 @@ def campaign_json(dataset: xr.Dataset) -> dict[str, Any]:
 def remarks(dataset: xr.Dataset) -> list[str]:
     """The line under the summary that gives the critical coupling, if there is one."""
     critical = campaign_json(dataset).get("critical_coupling", {})
+    unit = dataset["critical_coupling"].attrs.get("unit") if critical else None
     return [
-        f"The extrapolated gap closes at {name} = {value:.4g}." for name, value in critical.items()
+        f"The extrapolated gap closes at {name} = {value:.4g}{f' {unit}' if unit else ''}."
+        for name, value in critical.items()
     ]
 
 
 def columns(result: Result) -> dict[str, Column]:
     """The summary shows the energy per site and, if a band is known, a few ω and the gap."""
     energy = {"energy per site": Column("energy_per_site", "energy_error")}
+    if any(point.model.reference.is_ordered for point in result.campaign.points):
+        # The first site's largest component stands for the order; moments.csv has them all.
+        axis = int(
+            np.nan_to_num(np.abs(result.dataset["moments"].values[:, 0])).max(axis=0).argmax()
+        )
+        energy[f"⟨S{'xyz'[axis]}⟩ of site 0"] = Column(
+            "moments", "moments_error", (0, axis), is_energy=False
+        )
     if not (band := band_columns(result)):
         return energy
     return {

@@ -8,7 +8,9 @@ from flows.studies.expansion.study import ExpansionStudy
 from flows.studies.kind import Kind
 
 KIND = Kind(
-    MethodTable("expansion", ExpansionSettings, sweepable=("transformation",)),
+    MethodTable(
+        "expansion", ExpansionSettings, sweepable=("transformation",), references="infinite"
+    ),
     ExpansionStudy,
     Layout(
         point_json=contents.point_json,

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from flows.campaign.references import site_cells
 from flows.studies.expansion.settings import ExpansionSettings
 from flows.studies.ledger import Ledger
 from flows.studies.row import ERRORS, Row
@@ -20,8 +21,8 @@ from nlce.clusters.boxes import Boxes
 from nlce.clusters.cluster import Cluster
 from nlce.clusters.scheme import Embeddings
 from nlce.exact.closed_forms import exact_dispersion, exact_energy
+from nlce.reduction.closing import Gaps, closing_coupling
 from nlce.reduction.expansion import Expansion
-from nlce.reduction.extrapolation import zero_crossing
 from nlce.reduction.limit import Quantity, gap_warnings, thermodynamic_limit
 from nlce.reduction.solver_error import SolverErrors, solver_errors
 from nlce.subspace import Solution
@@ -109,7 +110,14 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         weight = limit.weight
         row.add("k", "band", spectral_weight=weight.value)
         row.add("error", "k", "band", spectral_weight_error=[getattr(weight, n) for n in ERRORS])
+        moments = limit.moments
+        row.add("site", "component", moments=moments.value)
+        row.add("error", "site", "component", moments_error=[getattr(moments, n) for n in ERRORS])
+        row.add("site", "axis", moment_cell=site_cells(model, self.lattice))
         if limit.top and limit.top.has_band:
+            sz, spin = limit.top.quantum_numbers(self.k_over_pi)
+            row.add("k", "band", band_sz=sz, band_spin=spin)
+            row.add(gap_sz=limit.top.quantum_numbers(limit.top.gap_momentum)[0][0, 0])
             hopping = limit.top.hopping
             row.add("hop", "axis", hopping_offset=hopping.offsets)
             parts = {
@@ -129,14 +137,19 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             k_over_pi=(("k", "axis"), self.k_over_pi),
             max_sites=("order", expansion.orders),
             error=np.array(ERRORS, dtype=object),
+            component=np.array(list("xyz"), dtype=object),
         )
         result["noise_gain"] = "order", [expansion.noise_gain(order) for order in expansion.orders]
         swept = [name for name, values in self.campaign.model.sweeps().items() if len(values) > 1]
         if len(swept) == 1 and not self.points[0].swept:
             couplings = np.array([point.couplings[swept[0]] for point in self.points])
-            critical = zero_crossing(couplings, result["gap_extrapolated"].values)
+            sz = result["gap_sz"].values if "gap_sz" in result else np.nan * couplings
+            gaps = Gaps(result["gap"].values, result["gap_extrapolated"].values, sz)
+            critical = closing_coupling(couplings, [point.model for point in self.points], gaps)
             if critical is not None:
-                result["critical_coupling"] = xr.DataArray(critical, attrs={"coupling": swept[0]})
+                unit = self.campaign.model.unit_of(swept[0])
+                about = {"coupling": swept[0]} | ({"unit": unit} if unit else {})
+                result["critical_coupling"] = xr.DataArray(critical, attrs=about)
         return result
 
 

@@ -59,7 +59,7 @@ def test_a_variant_is_the_clean_file(variant):
         ("0.5", "true", "line 5: model.J: expected a number"),
         ("0.5", "[]", "line 5: model.J: a list must hold"),
         ("0.5", "{ start = 0, stop = 1, num = 1e12 }", "model.J: num must be between"),
-        ("1.0", "-1.0", r"model: .*use \[tangent\]"),
+        ("1.0", "0.0", "reference: .*degenerate ground state.*reference.ordered = true"),
         ('"square"', "square", "line 3: .*text needs quotes"),
         ('"square"', "“square”", "line 3: .*typographic quotes"),
         ('"square"', '"sqare"', "line 3: model.lattice: .*did you mean square"),

@@ -201,6 +201,7 @@ def test_what_is_said_of_bonds_is_what_the_hamiltonian_holds(periodic):
                 (),
                 tuple(("XX", bond, 1.0) for bond in chosen),
                 Polarised((0, 0)),
+                (1, 1),
             )
             strengths = [value for _, value in supercell(model, cells, periodic).hamiltonian.terms]
             kept = sum(not extent.drops(bond) for bond in chosen)

@@ -142,7 +142,7 @@ def test_long_form_terms_hop_where_they_are_told_to():
 
 
 def test_the_heisenberg_model_is_sent_to_tangent():
-    with pytest.raises(InputError, match=r"^model: .*use \[tangent\]"):
+    with pytest.raises(InputError, match=r"^reference: .*degenerate.*\[tangent\]"):
         expand("chain", 6, name="heisenberg")
 
 
