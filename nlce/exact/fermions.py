@@ -77,7 +77,7 @@ def gaussian_subspace(hamiltonian: Hamiltonian, rotation: Reals, bare: BareState
     one_body = 4j * modes.conj().T @ coupling_matrix(hamiltonian) @ modes
     ground = -np.trace(one_body).real / 2
     # Parity leaves no ⟨X⟩ or ⟨Y⟩, and ⟨Zj⟩ = -i·⟨γ(2j)·γ(2j+1)⟩.
-    moments = np.outer((-4j * modes[0::2].conj() * modes[1::2]).sum(axis=1).real, [0.0, 0.0, 1.0])
+    moments = np.outer((-4j * modes[0::2] * modes[1::2].conj()).sum(axis=1).real, [0.0, 0.0, 1.0])
     if not bare.particles:
         return Subspace(np.ones((1, 1)), np.array([[ground]]), np.eye(1), moments=moments)
     size = hamiltonian.sites + 1
