@@ -1,4 +1,4 @@
-"""Expansions about dimers, long spins and ordered states, against outside numbers and closed forms."""
+"""Expansions about dimers, long spins and ordered states, against independent numbers."""
 
 import json
 
