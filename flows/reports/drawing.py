@@ -31,6 +31,8 @@ _COLOURS = ("#004488", "#bb5566", "#228833", "#997700", "#6699cc", "#882255", "#
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^Dv<>P"
 MOST_LINES = 8
+# How many characters fit under one panel, and into one of a legend's two columns.
+_PANEL_CHARACTERS, _COLUMN_CHARACTERS = 80, 20
 
 
 def style(number: int) -> dict[str, Any]:
@@ -63,7 +65,7 @@ def titled(heading: str, inches: tuple[float, float]) -> Figure:
 
 def sheet(result: Result, panels: int = 1, heading: str | None = None) -> tuple[Figure, list[Axes]]:
     """A figure with panels side by side, the model above them, and any warnings underneath."""
-    heading, warnings = heading or title(result), _warning_lines(result, 2 * panels)
+    heading, warnings = heading or title(result), _warning_lines(result, panels)
     height = 4.0 + 0.2 * heading.count("\n") + 0.14 * len(warnings)
     figure = titled(heading, (1.6 + 4.2 * panels, height))
     if warnings:
@@ -71,7 +73,12 @@ def sheet(result: Result, panels: int = 1, heading: str | None = None) -> tuple[
     return figure, list(figure.subplots(1, panels, squeeze=False)[0])
 
 
-def _warning_lines(result: Result, most_named: int) -> list[str]:
+def _width(text: str) -> int:
+    """About how many characters a label shows. The marks around mathtext take no room."""
+    return len(text.replace("$", ""))
+
+
+def _warning_lines(result: Result, panels: int) -> list[str]:
     """A line for each code of warning, with the first points that have it unless all do."""
     indices = defaultdict(list)
     for index, codes in enumerate(result.warnings):
@@ -80,19 +87,28 @@ def _warning_lines(result: Result, most_named: int) -> list[str]:
     lines = []
     for code, warned in indices.items():
         labels = list(dict.fromkeys(point_label(result, index) for index in warned))
-        more = len(labels) - most_named
-        where = ": " + "; ".join(labels[:most_named]) + f"; and {more} more" * (more > 0)
-        lines.append(
-            f"Warning, {code.replace('-', ' ')}" + where * (len(warned) < len(result.warnings))
-        )
+        line = f"Warning, {code.replace('-', ' ')}"
+        if len(warned) < len(result.warnings):
+            line += ": " + _first_labels(labels, 2 * panels, _PANEL_CHARACTERS * panels - len(line))
+        lines.append(line)
     return lines
+
+
+def _first_labels(labels: list[str], most: int, room: int) -> str:
+    """As many labels as fit into `room` characters, up to `most`, and a count of the others."""
+    for named in range(most, 0, -1):
+        more = len(labels) - named
+        text = "; ".join(labels[:named]) + f"; and {more} more" * (more > 0)
+        if _width(text) <= room:
+            return text
+    return f"{len(labels)} of the points"
 
 
 def legend(axes: Axes) -> None:
     """Add a legend if there are several curves to tell apart."""
     handles, labels = axes.get_legend_handles_labels()
     if len(handles) > 1:
-        columns = 1 + (len(labels) > 5)
+        columns = 1 + (len(labels) > 5 and max(map(_width, labels)) <= _COLUMN_CHARACTERS)
         axes.legend(handles, labels, fontsize=8, framealpha=0.7, edgecolor="none", ncols=columns)
 
 

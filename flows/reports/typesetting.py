@@ -57,7 +57,9 @@ def settings_text(model: ModelSettings, settings: Mapping[str, Any]) -> str:
             parts.append(f"{symbol(model, name)} = ${_number(value)}$")
         elif name == "layers":
             parts.append(f"{value} layer" + "s" * (value != 1))
-        elif name == "method" or value in _ABBREVIATIONS:
+        elif name == "gate_order":
+            parts.append(f"{value} order")
+        elif name in ("method", "hierarchy") or value in _ABBREVIATIONS:
             parts.append(value_text(name, value))
         else:
             parts.append(f"{symbol(model, name)}: {value_text(name, value)}")

@@ -46,6 +46,24 @@ def test_warnings_stand_on_the_figure():
     assert "Warning, beyond polarised phase: $J$ = $1.5$" in figure.get_supxlabel()
 
 
+@pytest.mark.slow
+def test_long_labels_and_warnings_stay_inside_the_figure():
+    solver = {
+        "cost": "energy",
+        "ansatz": "qca",
+        "generators": [1, 2, 3, 5],
+        "hierarchy": ["pertQCA", "2-locQCA", "locQCA"],
+        "gate_order": ["parent", "priority"],
+        "restarts": 0,
+    }
+    figure = drawn("deviation", model=CHAIN, cluster={"cells": [6]}, solver=solver)
+    assert "2-locQCA, priority order" in legend(figure)
+    assert "inaccurate circuit: " in figure.get_supxlabel()
+    figure.draw_without_rendering()
+    for part in (figure.axes[0].get_legend(), *figure.texts):
+        assert figure.bbox.containsx(part.get_window_extent().x1)
+
+
 @pytest.mark.parametrize("name", [r"$\bad{ 名前", "_a $ b $", "ends with \\"])
 def test_names_stay_text_beside_symbols(name, caplog):
     terms = [
