@@ -24,7 +24,10 @@ def peak(method, hl):
     cluster = common.cluster((5, 4), J=0.2, hl=hl)
     # Memory does not grow with the number of steps.
     settings = SolverSettings(max_iterations=2, restarts=0)
-    problem = Exact(cluster, True) if method == "ed" else Training(Vqe(cluster, settings))
+    if method == "ed":
+        problem = Exact(cluster, cluster.bare_states())
+    else:
+        problem = Training(Vqe(cluster, settings))
     with tempfile.TemporaryDirectory() as folder:
         outcome = execute(Job(problem, ""), Store.open(folder, create=True))
     assert outcome.status == "solved", outcome.message
