@@ -18,6 +18,30 @@ def cluster(cells, **couplings):
     return supercell(settings.build(settings.points()[0]), cells)
 
 
+def ladder(leg):
+    """The [model] table of the Heisenberg ladder with rungs of 1."""
+    bonds = ((1.0, [0, 1], 0), (leg, [0, 0], 1), (leg, [1, 1], 1))
+    exchange = [{"J": J, "sites": sites, "offset": [step]} for J, sites, step in bonds]
+    return {"lattice": "ladder", "exchange": exchange}
+
+
+SPIN_ONE_CHAIN = {"lattice": "chain", "spin": 1, "exchange": [{"J": 1}], "anisotropy": {"D": 4}}
+
+
+def magnet(model, **reference):
+    """The model of a [model] table, with the reference that an expansion would give it."""
+    from flows.reading import parse
+
+    tables = {"model": model, "reference": reference, "expansion": {"max_sites": 1}}
+    return parse(tables).points[0].model
+
+
+def box(cells, model, **reference):
+    from nlce.clusters.cluster import supercell
+
+    return supercell(magnet(model, **reference), cells)
+
+
 def seconds(call, budget=2.0):
     """The shortest of as many calls as fit into the budget."""
     times = []

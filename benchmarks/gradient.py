@@ -2,7 +2,7 @@
 
 Whatever we save by knowing the physics, the peers save too, or we go without:
 
-- All three evolve one flipped state per orbit of sites.
+- All three evolve one bare state per orbit, and of a triplet only one member.
 - Parity halves our states. For an Ising model the peers get the equivalent circuit on N - 1 qubits,
   which needs only gates that they have. For other models it needs long Pauli strings, which
   Lightning cannot differentiate without decomposing them. There nobody uses parity, so a campaign
@@ -83,26 +83,36 @@ CASES = {
     "XXZ with XY - YX, Sz kept, 12x1, 6 layers": ((12,), {"terms": HOPPING}, conserving, 6),
     "Heisenberg, exchange gates, 12x1, 6 layers": ((12,), {"terms": HEISENBERG}, exchange, 6),
     "Heisenberg, exchange gates, 8x2, 4 layers": ((8, 2), {"terms": HEISENBERG}, exchange, 4),
+    "Ladder of dimers, 16 spins, 8 layers": ((8,), common.ladder(0.5), hva, 8),
 }
 
 
 class Run(NamedTuple):
     """One state for a peer to evolve, which stands for `count` states of the cost.
 
-    It starts as |0…0⟩ with site `flipped`, if any, set to 1, and then a Hadamard gate on every site
-    if it is in the `x_basis`. A form of a case is a list of runs.
+    It starts as |0…0⟩ with the sites `flipped` set to 1. Then comes a Hadamard gate on every site
+    if it is in the `x_basis`, and each pair of sites in `singlets` is made one. A form of a case is
+    a list of runs.
     """
 
     circuit: Circuit
     hamiltonian: Hamiltonian
-    flipped: int | None
+    flipped: tuple[int, ...]
     count: int
     x_basis: bool = False
+    singlets: tuple[tuple[int, ...], ...] = ()
 
 
-def plain_form(circuit, hamiltonian):
-    orbits = Counter(min(p[site] for p in circuit.symmetries) for site in range(circuit.sites))
-    return [Run(circuit, hamiltonian, site, count) for site, count in [(None, 1), *orbits.items()]]
+def plain_form(circuit, hamiltonian, bare):
+    firsts = (min(bare.moved(state, p) for p in circuit.symmetries) for state in range(len(bare)))
+    runs = []
+    for state, count in Counter(firsts).items():
+        run = Run(circuit, hamiltonian, bare.code(state), count)
+        if not isinstance(bare, SingleFlips):  # the triplet Sz = +1 is |00⟩
+            singlets = tuple(pair for rung, pair in enumerate(bare.members, 1) if rung != state)
+            run = run._replace(flipped=(), singlets=singlets)
+        runs.append(run)
+    return runs
 
 
 def rewritten(run, sites, rewrite):
@@ -130,7 +140,7 @@ def in_x_basis(run):
 
 def halved(run):
     """An Ising run without its last site, whose Z is the parity times the Z's of all others."""
-    last, parity = run.circuit.sites - 1, 1 if run.flipped is None else -1
+    last, parity = run.circuit.sites - 1, -1 if run.flipped else 1
 
     def rewrite(word):
         if word.sites[-1] != last:
@@ -142,12 +152,11 @@ def halved(run):
     return rewritten(run, last, rewrite)
 
 
-def x_basis_start(run):
+def start_vector(run):
     """The amplitudes of a start state, with site 0 as the highest bit, as PennyLane has it."""
-    vector = np.ones(1, complex)
-    for site in range(run.circuit.sites):
-        vector = np.kron(vector, [1, -1 if site == run.flipped else 1]) / np.sqrt(2)
-    return vector
+    state = qulacs.QuantumState(run.circuit.sites)
+    qulacs_start(run).update_quantum_state(state)
+    return state.get_vector().reshape((2,) * run.circuit.sites).T.ravel()
 
 
 LIGHTNING_GATES = {
@@ -200,11 +209,11 @@ def lightning_tape(run, angles):
     ]
     energy = qml.expval(qml.Hamiltonian([value for _, value in run.hamiltonian.terms], words))
     operations, sources = lightning_gates(run.circuit, angles)
-    start = [] if run.flipped is None else [qml.X(run.flipped)]
-    if run.x_basis:
-        start = [qml.StatePrep(x_basis_start(run), range(run.circuit.sites))]
+    start, is_prepared = list(map(qml.X, run.flipped)), bool(run.x_basis or run.singlets)
+    if is_prepared:
+        start = [qml.StatePrep(start_vector(run), range(run.circuit.sites))]
     # The amplitudes of a StatePrep count as the tape's first parameter.
-    trainable = [run.x_basis + number for number in range(len(sources))]
+    trainable = [is_prepared + number for number in range(len(sources))]
     numbers, rates = map(np.array, zip(*sources, strict=True))
 
     def per_angle(slopes):
@@ -232,13 +241,23 @@ def lightning(form, angles):
     return cost
 
 
-def qulacs_circuit(run, angles):
-    """The circuit with its start state, which Qulacs's backprop can only make from |0…0⟩."""
+def qulacs_start(run):
     gates = qulacs.ParametricQuantumCircuit(run.circuit.sites)
-    if run.flipped is not None:
-        gates.add_X_gate(run.flipped)
+    for site in run.flipped:
+        gates.add_X_gate(site)
     for site in range(run.circuit.sites if run.x_basis else 0):
         gates.add_H_gate(site)
+    for first, second in run.singlets:
+        gates.add_X_gate(first)
+        gates.add_X_gate(second)
+        gates.add_H_gate(first)
+        gates.add_CNOT_gate(first, second)
+    return gates
+
+
+def qulacs_circuit(run, angles):
+    """The circuit with its start state, which Qulacs's backprop can only make from |0…0⟩."""
+    gates = qulacs_start(run)
     for (letters, sites), turn in run.circuit.rotations(angles):
         if len(sites) == 1:
             getattr(gates, f"add_parametric_R{letters}_gate")(sites[0], 2 * turn)
@@ -281,16 +300,17 @@ def backprop(form, angles):
 
 
 def measure(name, cells, couplings, ansatz, layers):
-    cluster = common.cluster(cells, **couplings)
+    is_magnet = "exchange" in couplings
+    cluster = common.box(cells, couplings) if is_magnet else common.cluster(cells, **couplings)
     circuit, hamiltonian = ansatz(cluster, layers), cluster.hamiltonian
     angles = np.random.default_rng(0).normal(scale=0.3, size=circuit.size)
     is_ising = frame_for(circuit, parity=False).x_basis
     frame = frame_for(circuit, parity=is_ising and hamiltonian.keeps_parity)
     simulator, operator = Simulator(circuit, frame), Operator(hamiltonian, frame)
-    bare = SingleFlips((1,) * circuit.sites, circuit.sites)
+    bare = cluster.bare_states()
     ours = partial(bare_cost(simulator, operator, bare, range(len(bare)), variance=False), angles)
 
-    plain = plain_form(circuit, hamiltonian)
+    plain = plain_form(circuit, hamiltonian, bare)
     forms = [plain]
     if frame.x_basis:
         forms.append([in_x_basis(run) for run in plain])
@@ -320,7 +340,11 @@ def table_row(case):
 
 
 if __name__ == "__main__":
-    cases = (measure(name, *case) for name, case in CASES.items())
+    # Any other argument picks the cases whose names hold it.
+    wanted = [argument for argument in sys.argv[1:] if argument != "--json"]
+    cases = (
+        measure(name, *case) for name, case in CASES.items() if all(word in name for word in wanted)
+    )
     if "--json" in sys.argv:
         print(json.dumps({"cases": list(cases)}))
     else:

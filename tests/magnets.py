@@ -63,14 +63,18 @@ KNOWN = {
     "ladder 0.25": Known(ladder(0.25), {}, 16, (0.784385, 2e-6), (-0.3880371, 1e-7), 2e-5),
     "ladder 0.5": Known(ladder(0.5), {}, 16, (0.640656, 1e-6), (-0.42967293, 1e-8), 2e-4),
     "alternating chain": Known(
-        alternating_chain(1.0, 0.5), {}, 16, (0.657478, 1e-6), (-0.38846561, 1e-8), 3e-5),
+        alternating_chain(1.0, 0.5), {}, 16, (0.657478, 1e-6), (-0.38846561, 1e-8), 3e-5
+    ),
     "spin-1 chain": Known(
-        spin_one("chain", 4.0), {}, 10, (2.269243, 1e-6), (-0.27249514, 1e-8), 2e-4),
+        spin_one("chain", 4.0), {}, 10, (2.269243, 1e-6), (-0.27249514, 1e-8), 2e-4
+    ),
     "spin-1 square": Known(
-        spin_one("square", 12.0), {}, 10, (7.7212, 5e-4), (-0.176407, 1e-6), 0.012),
+        spin_one("square", 12.0), {}, 10, (7.7212, 5e-4), (-0.176407, 1e-6), 0.012
+    ),
     "bilayer": Known(bilayer(0.2), {}, 16, (0.58533, 1.5e-4), (-0.391629, 2e-6), 0.006),
     "Shastry-Sutherland": Known(
-        shastry_sutherland(0.3), {}, 16, (0.8956, 4e-4), (-0.375, 1e-12), 0.002),
+        shastry_sutherland(0.3), {}, 16, (0.8956, 4e-4), (-0.375, 1e-12), 0.002
+    ),
     "XXZ square": Known(xxz("square", 0.3), ORDERED, 16, (1.85228, 3e-5), (-0.5149937, 2e-7), 1e-3),
     "Ising square": Known(ORDERED_ISING, ORDERED, 16, (7.289236, 1e-6), (-2.12566204, 1e-8), 1e-5),
 }
