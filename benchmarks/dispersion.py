@@ -14,6 +14,7 @@ compiling, stores and engines are left out of both.
 import itertools
 import logging
 import sys
+import time
 import warnings
 
 import common
@@ -36,8 +37,10 @@ MOMENTA = np.linspace(0, 1, 9)[:, None]
 GOAL = 1e-3
 PARITY = npc.ChargeInfo([2], ["parity"])
 # The bond's states of even and of odd parity, and the tolerances, that TeNPy is tried with.
-BONDS = [(1, 2), (1, 3), (2, 2), (3, 3), (4, 3), (4, 4), (5, 3), (5, 6)]
-TOLERANCES = [3e-1, 1e-1, 3e-2, 1e-2, 3e-3, 1e-3]
+BONDS = [(1, 2), (1, 3), (4, 3), (5, 6)]
+GROUND_TOLERANCES = [1e-1, 1e-3]
+SUM_TOLERANCES = [3e-1, 1e-1, 1e-2, 1e-3]
+LANCZOS_TOLERANCES = [1e-4, 1e-5, 1e-6, 1e-7]
 
 
 def ours(model, max_sites):
@@ -89,7 +92,7 @@ def tenpy_spin_one(D):
     return tenpy_model([0, 1, 1], D * parts[2] @ parts[2], [(1.0, part) for part in parts])
 
 
-def theirs(model, bond, ground_tolerance, tolerance):
+def theirs(model, bond, ground_tolerance, sum_tolerance, lanczos_tolerance):
     """The lowest odd excitation at the momenta, on a VUMPS state with this bond."""
     np.random.seed(0)  # noqa: NPY002, since TeNPy draws its first guesses from there
     site = model.lat.mps_sites()[0]
@@ -105,9 +108,9 @@ def theirs(model, bond, ground_tolerance, tolerance):
     quiet = {"mixer": False, "min_sweeps": 1, "check_overlap": False, "norm_tol": 1.0}
     engine = SingleSiteVUMPSEngine(state, model, errors | quiet)
     engine.run()
-    lanczos = {"P_tol": tolerance**2, "N_max": 40}
+    lanczos = {"P_tol": lanczos_tolerance, "N_max": 40}
     waves = PlaneWaveExcitationEngine(
-        engine.psi, model, {"sum_tol": tolerance, "lanczos_params": lanczos}
+        engine.psi, model, {"sum_tol": sum_tolerance, "lanczos_params": lanczos}
     )
     return np.array([waves.run(np.pi * k, qtotal_change=[1])[0][0].real for k in MOMENTA[:, 0]])
 
@@ -116,14 +119,14 @@ def tuned_tenpy(model, truth):
     """The shortest time, the error and the settings of TeNPy's fastest run that meets the goal."""
     found = []
     for bond in BONDS:
-        if np.abs(theirs(model, bond, 1e-6, 1e-4) - truth).max() > GOAL:
+        if np.abs(theirs(model, bond, 1e-6, 1e-4, 1e-8) - truth).max() > GOAL:
             continue
-        for ground, tolerance in itertools.product((1e-1, 1e-2, 1e-3, 1e-4), TOLERANCES):
-            settings, results = (bond, ground, tolerance), []
-            seconds = common.seconds(lambda: results.append(theirs(model, *settings)), 1e-9)  # noqa: B023
-            if (error := np.abs(results[0] - truth).max()) <= GOAL:
-                found.append((seconds, error, settings))
-        break  # a larger bond is slower still
+        for tolerances in itertools.product(GROUND_TOLERANCES, SUM_TOLERANCES, LANCZOS_TOLERANCES):
+            start = time.perf_counter()
+            if (error := np.abs(theirs(model, bond, *tolerances) - truth).max()) <= GOAL:
+                found.append((time.perf_counter() - start, error, (bond, *tolerances)))
+        if found and sum(bond) >= 4:
+            break  # a larger bond is slower still
     _, error, settings = min(found)
     return common.seconds(lambda: theirs(model, *settings), 5), error, settings
 

@@ -1,4 +1,4 @@
-"""Peak memory of a process that solves one 20-site cluster, against what `nlce plan` predicts."""
+"""Peak memory of a process that solves one large cluster, against what `nlce plan` predicts."""
 
 import multiprocessing
 import resource
@@ -7,10 +7,18 @@ from concurrent.futures import ProcessPoolExecutor
 
 import common
 
-CASES = [("ed", 0.0), ("ed", 0.3), ("vqe", 0.0), ("vqe", 0.3)]
+NEEL = {"lattice": "square", "exchange": [{"J": [0.3, 0.3, 1]}]}
+CLUSTERS = {
+    "Ising, 5x4": lambda: common.cluster((5, 4), J=0.2),
+    "Ising, 5x4, hl = 0.3": lambda: common.cluster((5, 4), J=0.2, hl=0.3),
+    "Ladder, 24 spins": lambda: common.box((12,), common.ladder(0.5)),
+    "Néel XXZ, 6x4": lambda: common.box((6, 4), NEEL, ordered=True),
+    "Spin-1 chain, 15 spins": lambda: common.box((15,), common.SPIN_ONE_CHAIN),
+}
+CASES = [(name, "ed") for name in CLUSTERS] + [(name, "vqe") for name in list(CLUSTERS)[:2]]
 
 
-def peak(method, hl):
+def peak(name, method):
     import tempfile
 
     from quantum.settings import SolverSettings
@@ -21,7 +29,7 @@ def peak(method, hl):
     from tasks.problems.exact import Exact
     from tasks.problems.problem import BASE_MEMORY, Job
 
-    cluster = common.cluster((5, 4), J=0.2, hl=hl)
+    cluster = CLUSTERS[name]()
     # Memory does not grow with the number of steps.
     settings = SolverSettings(max_iterations=2, restarts=0)
     if method == "ed":
@@ -44,4 +52,4 @@ def measure(case):
 
 
 if __name__ == "__main__":
-    common.table(["5x4 by", "hl", "Planned", "Measured"], map(measure, CASES))
+    common.table(["Cluster", "Solver", "Planned", "Measured"], map(measure, CASES))

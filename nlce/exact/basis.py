@@ -28,9 +28,9 @@ class Lookup(NamedTuple):
 
 
 @inlined
-def place_of(code: int, lookup: Lookup) -> int:
-    high, low = code >> lookup.low_bits, code & ((1 << lookup.low_bits) - 1)
-    return int(lookup.high[np.uint64(high)] + lookup.low[np.uint64(low)])
+def place_of(code: int, high: Integers, low: Integers, low_bits: int) -> np.uint32:
+    """A code's place, from the parts of a `Lookup`."""
+    return np.uint32(high[np.uint64(code >> low_bits)] + low[np.uint64(code & (1 << low_bits) - 1)])
 
 
 def basis_size(spins: Spins, flips: int | None) -> float:

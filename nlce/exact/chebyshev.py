@@ -15,7 +15,7 @@ import scipy.sparse
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.compiled import LANE_SIGNS, LANES, aligned, kernel, load, shuffled, sign_of, splat, store
-from nlce.exact.sectors import Sector
+from nlce.exact.sectors import Sector, add_projection
 from nlce.models.pauli import Hamiltonian, bit_signs
 
 # A lane is one of the eight doubles that the processor treats at once; see `nlce.compiled`. The
@@ -91,7 +91,7 @@ class Chebyshev:
             if self._in_x_basis:
                 _hadamard(newer, 1.0)
             for number in members:
-                _project(*self._maps[number], newer.view(self._dtype), results[number][row])
+                add_projection(*self._maps[number], newer.view(self._dtype), results[number][row])
         return results
 
 
@@ -169,13 +169,6 @@ def _expand(columns: Integers, amplitudes: Reals, vector: Array, plain: Array) -
     """Add a sector's `vector` to the `plain` one. `columns` and `amplitudes` are as in `Sector`."""
     for state in range(len(plain)):
         plain[state] += amplitudes[state] * vector[np.uint32(columns[state])]
-
-
-@kernel
-def _project(columns: Integers, amplitudes: Reals, plain: Array, vector: Array) -> None:
-    """Add to `vector` the part of `plain` that lies in its sector: the transpose of `_expand`."""
-    for state in range(len(plain)):
-        vector[np.uint32(columns[state])] += amplitudes[state] * plain[state]
 
 
 @kernel

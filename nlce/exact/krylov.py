@@ -194,6 +194,17 @@ def _cut(span: Array, image: Array, hamiltonian: Operator) -> float:
     return float(min(safe, (highest + hamiltonian.top) / 2))
 
 
+def _next_degree(residual: float, applied: int, degree: int) -> int:
+    """The filter's `degree`, or a lower one if that will do for what is left of the residual.
+
+    The `applied` degrees so far have brought the residual down from about 0.01, at a steady rate.
+    """
+    if residual > 1e-6:
+        return degree
+    needed = applied * np.log(5 * residual / _RESIDUAL) / np.log(0.01 / residual)
+    return int(np.clip(needed + 2, degree // 4, degree))
+
+
 def _iterate(
     hamiltonian: Operator,
     apply: Polynomial,
@@ -215,6 +226,8 @@ def _iterate(
     ceiling = hamiltonian.top + 0.01 * bound
     centre, radius = (ceiling + cut) / 2, (ceiling - cut) / 2
     found: dict[int, Levels] = {}
+    residuals = dict.fromkeys(blocks, 1.0)  # as far as they are known, in units of `bound`
+    applied = 0
 
     def converged(numbers: list[int]) -> dict[int, Levels]:
         """The levels of those of these sectors in which every residual H·ψ - E·ψ is small."""
@@ -222,7 +235,8 @@ def _iterate(
         images, levels = apply(states) if states else {}, {}
         for number, vectors in states.items():
             images[number] -= spaces[number].energies[:, None] * vectors
-            if max(map(np.linalg.norm, images[number])) < _RESIDUAL * bound:
+            residuals[number] = float(max(map(np.linalg.norm, images[number]))) / bound
+            if residuals[number] < _RESIDUAL:
                 levels[number] = spaces[number].energies, vectors
         return levels
 
@@ -230,16 +244,17 @@ def _iterate(
         changes = {
             number: spaces[number].add(blocks[number], images.pop(number)) for number in blocks
         }
-        # An energy's error is the square of the residual, and falls steeply from step to step.
+        # A change is the error of the step before, and errors fall steeply from step to step.
         settled = [
-            number for number in blocks if changes[number] < 1e-10 * bound or spaces[number].is_full
+            number for number in blocks if changes[number] < 1e-7 * bound or spaces[number].is_full
         ]
         found |= converged(settled)
         blocks = {number: block for number, block in blocks.items() if number not in found}
         if any(spaces[number].is_full for number in blocks):
             return None
         if blocks:
-            blocks = apply(blocks, degree, centre, radius)
+            steps = _next_degree(max(residuals[number] for number in blocks), applied, degree)
+            blocks, applied = apply(blocks, steps, centre, radius), applied + steps
             blocks = {number: spaces[number].beyond(block) for number, block in blocks.items()}
             found |= converged([number for number, block in blocks.items() if not len(block)])
             blocks = {number: block for number, block in blocks.items() if len(block)}

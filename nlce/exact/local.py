@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
-from nlce.arrays import Array, Integers
-from nlce.compiled import inlined, kernel
+from nlce.arrays import Array, Integers, Reals
+from nlce.compiled import borrowed, inlined, kernel
 from nlce.exact.basis import Basis, Lookup, place_of
 from nlce.exact.sectors import Sector
 from nlce.models.spins import real_if_possible, steps_down
@@ -78,85 +78,100 @@ def applied(operators: Sequence[Local], vector: Array, source: Basis, target: Ba
     """The part in the `target` basis of each operator's image of a vector, in rows."""
     table = tabled(operators, target, source)
     dtype = np.result_type(table.values, vector)
-    images = np.zeros((len(operators), len(target)), dtype)
-    if len(table.values):
-        table = table._replace(values=table.values.astype(dtype))
-        _apply(table, target.codes, source.lookup, vector.astype(dtype, copy=False), images)
+    images = np.empty((len(operators), len(target)), dtype)
+    table = table._replace(values=table.values.astype(dtype))
+    _apply(table, target.codes, source.lookup, vector.astype(dtype, copy=False), images)
     return images
 
 
-def sector_matrix(table: Table, basis: Basis, sector: Sector) -> scipy.sparse.csr_array:
-    """The block of the operators' sum in a real symmetry sector, as in `Sector.matrix`."""
-    codes = basis.codes[sector.representatives]
-    starts = np.append(0, np.cumsum(_row_lengths(table, codes)))
-    starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts
-    columns, values = np.empty(starts[-1], np.int32), np.empty(starts[-1], table.values.dtype)
-    _fill(table, codes, basis.lookup, sector.column, sector.amplitude, columns, values)
-    return scipy.sparse.csr_array((values, columns, starts), shape=(sector.size,) * 2)
+class LocalSum:
+    """A sum of Hermitian local operators on one basis."""
+
+    def __init__(self, operators: Sequence[Local], basis: Basis) -> None:
+        self._basis = basis
+        self._diagonals = np.concatenate([matrix.diagonal().real for _, matrix in operators])
+        off_diagonal = [(sites, matrix - np.diag(matrix.diagonal())) for sites, matrix in operators]
+        self._table = tabled(off_diagonal, basis, basis)
+        self.is_real = np.isrealobj(self._table.values)
+
+    def matrix(self, sector: Sector) -> scipy.sparse.csr_array:
+        """Its block in a real symmetry sector, as in `Sector.matrix`."""
+        table, codes = self._table, self._basis.codes[sector.representatives]
+        # Room is made for the longest rows. Pages that are never written take no memory.
+        longest = np.maximum.reduceat(np.diff(table.starts), table.firsts[:-1])
+        room = sector.size * (1 + int(longest.sum()))
+        index: Any = np.int32 if room < 2**31 else np.int64
+        values, columns = np.empty(room, table.values.dtype), np.empty(room, index)
+        starts, maps = np.zeros(sector.size + 1, index), (sector.column, sector.amplitude)
+        _fill(table, self._diagonals, codes, self._basis.lookup, maps, (values, columns, starts))
+        entries = values[: starts[-1]], columns[: starts[-1]], starts
+        return scipy.sparse.csr_array(entries, shape=(sector.size,) * 2)
 
 
 @inlined
-def _entries(table: Table, operator: int, code: int) -> tuple[np.uint64, np.uint64]:
-    """The range of the entries in the row of an operator that a state picks."""
-    row, digits = table.firsts[operator], table.digits
+def _row_of(digits: Integers, operator: int, code: int) -> int:
+    """The number of the operator's row that a state picks."""
+    row = 0
     for site in range(digits.shape[1]):
-        shift, mask, stride = (
-            digits[operator, site, 0],
-            digits[operator, site, 1],
-            digits[operator, site, 2],
-        )
-        row += (code >> shift & mask) * stride
-    return np.uint64(table.starts[np.uint64(row)]), np.uint64(table.starts[np.uint64(row + 1)])
+        at = np.uint64(operator), np.uint64(site)
+        row += (code >> digits[at[0], at[1], 0] & digits[at[0], at[1], 1]) * digits[at[0], at[1], 2]
+    return row
 
 
 @kernel
 def _apply(table: Table, codes: Integers, lookup: Lookup, vector: Array, images: Array) -> None:
+    digits, high, low = borrowed(table.digits), borrowed(lookup.high), borrowed(lookup.low)
+    _, firsts, starts, changes, values = table
     for operator in range(len(images)):
-        for row, code in enumerate(codes):
-            first, stop = _entries(table, operator, code)
-            for entry in range(first, stop):
-                place = np.uint64(place_of(code ^ table.changes[entry], lookup))
-                images[operator, row] += table.values[entry] * vector[place]
-
-
-@kernel
-def _row_lengths(table: Table, codes: Integers) -> Integers:
-    """The number of entries in each row: one for the diagonal, and one for each other element."""
-    others = np.zeros(len(table.changes) + 1, np.int64)
-    for entry in range(len(table.changes)):
-        others[entry + 1] = others[entry] + (table.changes[entry] != 0)
-    lengths = np.ones(len(codes), np.int64)
-    for row, code in enumerate(codes):
-        for operator in range(len(table.digits)):
-            first, stop = _entries(table, operator, code)
-            lengths[row] += others[stop] - others[first]
-    return lengths
+        for row in range(len(codes)):
+            local, total = (
+                np.uint64(firsts[operator] + _row_of(digits, operator, codes[row])),
+                0 * vector[0],
+            )
+            for entry in range(np.uint64(starts[local]), np.uint64(starts[local + np.uint64(1)])):
+                total += (
+                    values[entry]
+                    * vector[place_of(codes[row] ^ changes[entry], high, low, lookup.low_bits)]
+                )
+            images[operator, row] = total
 
 
 @kernel
 def _fill(
     table: Table,
+    diagonals: Reals,
     codes: Integers,
     lookup: Lookup,
-    column: Integers,
-    amplitude: Array,
-    columns: Integers,
-    values: Array,
+    sector: tuple[Integers, Reals],
+    matrix: tuple[Array, Integers, Integers],
 ) -> None:
-    """Write each row's entries, the diagonal first. `column` and `amplitude` are a sector's."""
-    at = 0
-    for row, code in enumerate(codes):
-        diagonal, weight = at, 1 / amplitude[place_of(code, lookup)]
-        columns[diagonal], values[diagonal] = row, 0
-        at += 1
-        for operator in range(len(table.digits)):
-            first, stop = _entries(table, operator, code)
-            for entry in range(first, stop):
-                change = table.changes[entry]
-                if change != 0:
-                    place = np.uint64(place_of(code ^ change, lookup))
-                    columns[at] = column[place]
-                    values[at] = table.values[entry] * amplitude[place] * weight
-                    at += 1
-                else:
-                    values[diagonal] += table.values[entry]
+    """Write the matrix's values, columns and starts. `sector` holds its column and amplitude.
+
+    The table has no diagonal elements, which are in `diagonals`, by the table's rows. Every local
+    row is written out to the same length, and those entries that it lacks are then written over.
+    That spares a branch which no processor could predict.
+    """
+    digits, high, low = borrowed(table.digits), borrowed(lookup.high), borrowed(lookup.low)
+    _, firsts, starts, changes, elements = table
+    (column, amplitude), (values, columns, row_starts) = sector, matrix
+    longest = (starts[1:] - starts[:-1]).max()
+    picked, at = np.empty(len(digits) * longest + longest, np.uint64), np.uint64(0)
+    for row in range(len(codes)):
+        code, diagonal, count = codes[row], 0.0, 0
+        for operator in range(len(digits)):
+            local = np.uint64(firsts[operator] + _row_of(digits, operator, code))
+            diagonal += diagonals[local]
+            for step in range(longest):
+                picked[np.uint64(count + step)] = starts[local] + step
+            count += starts[local + np.uint64(1)] - starts[local]
+        weight = 1 / amplitude[place_of(code, high, low, lookup.low_bits)]
+        columns[at], values[at] = row, diagonal
+        for number in range(count):
+            at += np.uint64(1)
+            place = place_of(code ^ changes[picked[number]], high, low, lookup.low_bits)
+            columns[at], values[at] = (
+                column[place],
+                elements[picked[number]] * amplitude[place] * weight,
+            )
+        at += np.uint64(1)
+        row_starts[row + 1] = at

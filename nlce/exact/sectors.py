@@ -14,6 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from nlce.arrays import Array, Integers
+from nlce.compiled import kernel
 from nlce.geometry.isometry import Permutation
 from nlce.models.pauli import Hamiltonian, permuted_states
 
@@ -77,14 +78,11 @@ class Sector:
 
     def project(self, vectors: Array) -> Array:
         """The part of a full vector, or of each row, that lies in the sector."""
-        result: Array = (self._projector @ vectors.T).T
-        return result
-
-    @cached_property
-    def _projector(self) -> scipy.sparse.csr_array:
-        inside = np.flatnonzero(self.amplitude)
-        entries = self.amplitude[inside].conj(), (self.column[inside], inside)
-        return scipy.sparse.csr_array(entries, shape=(self.size, len(self.amplitude)))
+        rows = np.atleast_2d(vectors)
+        parts = np.zeros((len(rows), self.size), np.result_type(rows, self.amplitude))
+        for row, part in zip(rows, parts, strict=True) if self.size else ():
+            add_projection(self.column, self.amplitude, np.ascontiguousarray(row), part)
+        return parts if vectors.ndim == 2 else parts[0]
 
     def matrix(self, hamiltonian: Hamiltonian) -> scipy.sparse.csr_array:
         """The block of H in this sector, as a sparse matrix.
@@ -178,3 +176,10 @@ class Orbits:
         numbers[representatives] = np.arange(len(representatives))
         amplitude = inside * characters[self._element] / np.sqrt(self._lengths, dtype=float)
         return Sector(representatives, numbers[self._smallest], amplitude)
+
+
+@kernel
+def add_projection(columns: Integers, amplitudes: Array, plain: Array, vector: Array) -> None:
+    """Add to `vector` the part of `plain` in the sector that has these columns and amplitudes."""
+    for state in range(len(plain)):
+        vector[np.uint32(columns[state])] += np.conj(amplitudes[state]) * plain[state]

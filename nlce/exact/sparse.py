@@ -13,7 +13,7 @@ import scipy.sparse
 from nlce.arrays import Array, Integers, Reals
 from nlce.compiled import LANE_SIGNS, LANES, aligned, kernel, load, shuffled, splat, store
 from nlce.exact.basis import Basis
-from nlce.exact.local import Local, sector_matrix, tabled
+from nlce.exact.local import Local, LocalSum
 from nlce.exact.sectors import Sector
 from nlce.models.pauli import Hamiltonian
 from nlce.models.spins import Spins, word_matrix
@@ -30,20 +30,16 @@ def local_terms(hamiltonian: Hamiltonian, spins: Spins) -> list[Local]:
     return list(matrices.items()) or [((0,), np.zeros((spins[0] + 1,) * 2))]
 
 
-class SparseOperator:
+class SparseOperator(LocalSum):
     """A sum of local terms on the states of one basis, for `nlce.exact.krylov`."""
 
     def __init__(self, terms: Sequence[Local], basis: Basis) -> None:
-        self._table, self._basis = tabled(terms, basis, basis), basis
-        self.is_real = np.isrealobj(self._table.values)
+        super().__init__(terms, basis)
         distinct = {matrix.tobytes(): matrix for _, matrix in terms}
         spectra = {key: np.linalg.eigvalsh(matrix) for key, matrix in distinct.items()}
         of_terms = [spectra[matrix.tobytes()] for _, matrix in terms]
         self.top = float(sum(spectrum[-1] for spectrum in of_terms))
         self.bound = float(sum(np.abs(spectrum).max() for spectrum in of_terms))
-
-    def matrix(self, sector: Sector) -> scipy.sparse.csr_array:
-        return sector_matrix(self._table, self._basis, sector)
 
     def polynomial(self, sectors: Sequence[Sector], dtype: type) -> "SparseChebyshev":
         return SparseChebyshev([self.matrix(sector) for sector in sectors])
@@ -92,10 +88,16 @@ def _recur_one(
 ) -> None:
     """Take one step of the Chebyshev recurrence: older ← factor·(H - centre)·newer - older."""
     for row in range(len(newer)):
-        total = -centre * newer[row]
-        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+        # Two sums take turns, so that neither addition waits for the other.
+        entry, stop, one = np.uint64(starts[row]), np.uint64(starts[row + 1]), np.uint64(1)
+        total, other = -centre * newer[row], 0 * newer[row]
+        while entry + one < stop:
             total += values[entry] * newer[np.uint32(columns[entry])]
-        older[row] = factor * total - older[row]
+            other += values[entry + one] * newer[np.uint32(columns[entry + one])]
+            entry += one + one
+        if entry < stop:
+            total += values[entry] * newer[np.uint32(columns[entry])]
+        older[row] = factor * (total + other) - older[row]
 
 
 @kernel
@@ -110,10 +112,15 @@ def _recur_real(
 ) -> None:
     """The same for interleaved vectors, as [row, lane], and a real matrix."""
     for row in range(len(newer)):
-        total = splat(-centre) * load(newer, LANES * row)
-        for entry in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+        entry, stop, one = np.uint64(starts[row]), np.uint64(starts[row + 1]), np.uint64(1)
+        total, other = splat(-centre) * load(newer, LANES * row), splat(0.0)
+        while entry + one < stop:
             total = total + splat(values[entry]) * load(newer, LANES * columns[entry])
-        store(older, LANES * row, splat(factor) * total - load(older, LANES * row))
+            other = other + splat(values[entry + one]) * load(newer, LANES * columns[entry + one])
+            entry += one + one
+        if entry < stop:
+            total = total + splat(values[entry]) * load(newer, LANES * columns[entry])
+        store(older, LANES * row, splat(factor) * (total + other) - load(older, LANES * row))
 
 
 @kernel

@@ -182,9 +182,8 @@ class Torus:
         come, each state takes the momentum that is owed most, and that debt falls by one.
         """
         sectors = (self._orbits.sector(label, None) for label in self._orbits.labels())
-        columns = np.ascontiguousarray(states.T).T
         weights = np.array(
-            [np.linalg.norm(sector.project(columns), axis=1) ** 2 for sector in sectors]
+            [np.linalg.norm(sector.project(states), axis=1) ** 2 for sector in sectors]
         ).T
         owed = {kind: np.zeros(weights.shape[1]) for kind in kinds}
         numbers = np.empty(len(states), int)

@@ -4,16 +4,18 @@ The steps are those of `nlce.exact.solver`. Where Sz is conserved, the ground st
 flavour's levels are found among the states of their own Sz alone.
 """
 
+import itertools
 from collections.abc import Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from nlce.arrays import Array, Reals
+from nlce.arrays import Array, Integers, Reals
 from nlce.clusters.cluster import Cluster
 from nlce.errors import SolverError
 from nlce.exact.basis import Basis, basis_size
-from nlce.exact.krylov import eigenstates, heaviest, lowest
+from nlce.exact.krylov import Choice, eigenstates, heaviest, lowest
 from nlce.exact.local import applied
 from nlce.exact.sectors import Orbits, commuting_reflections
 from nlce.exact.sparse import SparseOperator, local_terms
@@ -26,9 +28,19 @@ from nlce.subspace import Solution, Subspace
 
 # The part of a guess in a symmetry sector is rounding if it is shorter than this.
 _ABSENT = 1e-5
+_IMAGES = 6
 # X, Y and Z in terms of the real operators X + iY, X - iY and Z, each of which has one change of
 # Sz.
 _FROM_LADDER = np.array([[0.5, 0.5, 0], [-0.5j, 0.5j, 0], [0, 0, 1]])
+
+
+class _Found(NamedTuple):
+    """Levels of one Sz: energies, vectors in rows, their sectors' labels, and their purities."""
+
+    energies: Reals
+    vectors: Array
+    labels: Integers
+    weights: list[float]
 
 
 def diagonalise_units(
@@ -36,79 +48,88 @@ def diagonalise_units(
 ) -> Solution:
     """The ground state, and the levels that lie most in the span of the particles made on it."""
     terms, reflections = local_terms(hamiltonian, bare.spins), commuting_reflections(symmetries)
-    flips = bare.flips
-    basis_of = cache(lambda count: Basis(bare.spins, count))
-    orbits_of = cache(lambda count: Orbits(len(bare.spins), reflections, basis_of(count).permuted))
+    images = _images(len(bare.spins), reflections)
+    leaders, which = np.unique(images.min(axis=0), return_inverse=True)
 
-    home = basis_of(flips[0])
-    start = bare_vector(bare, 0, home)
-    sectors = (orbits_of(flips[0]).sector(label, None) for label in orbits_of(flips[0]).labels())
-    sector = next(
-        sector for sector in sectors if sector.size and np.linalg.norm(sector.project(start)) > 0.9
-    )
-    [(energy, [vector])] = eigenstates(
-        SparseOperator(terms, home), [(sector, sector.project(start)[None])], lowest
-    )
-    ground = sector.expand(vector)
-    amplitude = np.vdot(start, ground)
-    ground = ground * (abs(amplitude) / amplitude)
-    del sector, sectors, start
-
-    energies, weights = [energy], []
-    overlaps, transitions = (
-        [_overlaps(bare, ground[None], home)],
-        [_transitions(ground[None], home, ground, home)],
-    )
-    for count in dict.fromkeys(flips[1:]):
-        basis, wanted = (
-            basis_of(count),
-            [state for state in bare.excitations if flips[state] == count],
+    @cache
+    def space(flips: int | None) -> tuple[Basis, SparseOperator, Orbits]:
+        basis = Basis(bare.spins, flips)
+        return (
+            basis,
+            SparseOperator(terms, basis),
+            Orbits(len(bare.spins), reflections, basis.permuted),
         )
-        guesses = created(bare, wanted, ground, home, basis)
-        found, states, of_levels = _band(SparseOperator(terms, basis), orbits_of(count), guesses)
-        del guesses
-        energies.append(found)
-        weights += of_levels
-        overlaps.append(_overlaps(bare, states, basis))
-        transitions.append(_transitions(states, basis, ground, home))
-    transition = np.concatenate(transitions)
+
+    home = space(bare.flips[0])[0]
+    start = bare_vector(bare, 0, home)
+    lowest_level = _levels(*space(home.flips)[1:], start[None], lowest)
+    ground = lowest_level.vectors[0]
+    ground /= np.sign(np.vdot(start, ground))  # the phase that `Subspace.ground_vector` gives it
+
+    def matrices(found: _Found, basis: Basis) -> tuple[Reals, Array, Array, list[float]]:
+        """The levels' parts of the subspace. Their vectors need not be kept after that."""
+        # A reflection R takes a site to its orbit's leader, and σ there is R·σ·R. So the amplitudes
+        # on the leaders give all others, up to the signs that R has in the two states.
+        on_leaders = _transitions(found.vectors, basis, ground, home, leaders.tolist())
+        used = np.array(list(itertools.product((0, 1), repeat=len(reflections))), int)[
+            images.argmin(axis=0)
+        ]
+        signs = (-1) ** ((found.labels + lowest_level.labels) @ used.T)
+        transitions = signs[..., None] * on_leaders[:, which]
+        return found.energies, _overlaps(bare, found.vectors, basis), transitions, found.weights
+
+    parts = [matrices(lowest_level, home)]
+    for flips in dict.fromkeys(bare.flips[1:]):
+        basis, operator, orbits = space(flips)
+        wanted = [state for state in bare.excitations if bare.flips[state] == flips]
+        parts.append(
+            matrices(
+                _levels(operator, orbits, created(bare, wanted, ground, home, basis), heaviest),
+                basis,
+            )
+        )
+    energies, overlaps, transitions, weights = zip(*parts, strict=True)
     subspace = Subspace(
         np.hstack(overlaps),
         np.diag(np.concatenate(energies)),
         np.eye(len(bare)),
-        transition if bare.particles else None,
-        moments=transition[0].real,
+        np.concatenate(transitions) if bare.particles else None,
+        moments=transitions[0][0].real,
     )
-    return Solution(subspace, subspace, purity=min(weights, default=None))
+    return Solution(subspace, subspace, purity=min(itertools.chain(*weights[1:]), default=None))
 
 
-def _band(
-    operator: SparseOperator, orbits: Orbits, guesses: Array
-) -> tuple[Reals, Array, list[float]]:
-    """The energies, vectors and weights of the levels with most weight in the guesses' span."""
+def _images(sites: int, reflections: list[Permutation]) -> Integers:
+    """Where each product of the reflections takes each site, in the order of `Orbits.labels`."""
+    images = np.arange(sites)[None]
+    for reflection in reversed(reflections):
+        images = np.vstack([images, np.array(reflection)[images]])
+    return images
+
+
+def _levels(operator: SparseOperator, orbits: Orbits, guesses: Array, choose: Choice) -> _Found:
+    """One level for each guess, chosen sector by sector by the weight in the guesses' span."""
     energies: list[Reals] = []
+    labels: list[tuple[int, ...]] = []
     weights: list[float] = []
-    states = np.empty(guesses.shape, guesses.dtype if operator.is_real else complex)
+    vectors = np.empty(guesses.shape, guesses.dtype if operator.is_real else complex)
     for label in orbits.labels():
-        sector = orbits.sector(label, None)
-        if (
-            len(weights) < len(guesses)
-            and sector.size
-            and len(span := orthonormal(sector.project(guesses), [], _ABSENT))
-        ):
-            if len(weights) + len(span) > len(guesses):
-                break
-            [(levels, vectors)] = eigenstates(operator, [(sector, span)], heaviest)
-            for row, vector in enumerate(vectors, len(weights)):
-                states[row] = sector.expand(vector)
+        if len(labels) >= len(guesses) or not (sector := orbits.sector(label, None)).size:
+            continue
+        span = orthonormal(sector.project(guesses), [], _ABSENT)
+        first, labels = len(labels), labels + [label] * len(span)
+        if len(span) and len(labels) <= len(guesses):
+            [(levels, found)] = eigenstates(operator, [(sector, span)], choose)
+            for row, vector in enumerate(found, first):
+                vectors[row] = sector.expand(vector)
             energies.append(levels)
-            weights += (np.linalg.norm(inner(vectors, span), axis=1) ** 2).tolist()
-    if len(weights) != len(guesses):
+            weights += (np.linalg.norm(inner(found, span), axis=1) ** 2).tolist()
+    if len(labels) != len(guesses):
         raise SolverError(
             "the cluster's ground state is too far from the reference for its particles to be told "
             "apart; weaken the couplings between units, or choose another [reference]"
         )
-    return np.concatenate(energies), states, weights
+    return _Found(np.concatenate(energies), vectors, np.array(labels, int), weights)
 
 
 def bare_vector(bare: UnitStates, state: int, basis: Basis) -> Array:
@@ -149,19 +170,26 @@ def _overlaps(bare: UnitStates, vectors: Array, basis: Basis) -> Array:
     return overlaps
 
 
-def _transitions(vectors: Array, basis: Basis, ground: Array, home: Basis) -> Array:
-    """The amplitudes ⟨vector|σ|ground⟩, as [vector, site, letter]."""
-    amplitudes = np.zeros((len(vectors), len(basis.spins), 3), complex)
+def _transitions(
+    vectors: Array, basis: Basis, ground: Array, home: Basis, sites: Sequence[int]
+) -> Array:
+    """The amplitudes ⟨vector|σ|ground⟩ on these sites, as [vector, site, letter]."""
+    amplitudes = np.zeros((len(vectors), len(sites), 3), complex)
     for number, gained_flips in enumerate((-1, 1, 0)):
         if basis.flips is None or home.flips is None or basis.flips - home.flips == gained_flips:
-            for site, spin in enumerate(basis.spins):
-                x, y, z = sigma((spin,))[0]
-                operator = (x + 1j * y, x - 1j * y, z)[number].real
-                amplitudes[:, site, number] = inner(
-                    vectors, applied([((site,), operator)], ground, home, basis)
-                )[:, 0]
+            operators = [((site,), _ladder(basis.spins[site])[number]) for site in sites]
+            # A few images at a time take little memory, and still read the vectors seldom.
+            for first in range(0, len(sites), _IMAGES):
+                images = applied(operators[first : first + _IMAGES], ground, home, basis)
+                amplitudes[:, first : first + _IMAGES, number] = inner(vectors, images)
     result: Array = amplitudes @ _FROM_LADDER.T
     return result
+
+
+@cache
+def _ladder(spin: int) -> Reals:
+    x, y, z = sigma((spin,))[0]
+    return np.array([x + 1j * y, x - 1j * y, z]).real
 
 
 def units_memory(cluster: Cluster, bare: UnitStates) -> int:

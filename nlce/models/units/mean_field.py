@@ -21,10 +21,9 @@ from nlce.models.spins import dimension, real_if_possible, sigma, word_matrix
 Groups = tuple[tuple[int, ...], ...]
 # The most crystal cells in a magnetic cell that is searched for, by dimension.
 MOST_CELLS = {1: 6, 2: 4, 3: 4}
-# The search moves the mean values this part of the way to their new values, step after step. Whole
-# steps would make an antiferromagnet swing back and forth.
-_MIXING = (0.5,) * 60 + (0.2,) * 60
-_RANDOM_STARTS = 3
+# The search moves the mean values this part of the way to their new values, first the one and then
+# the other. Whole steps would make an antiferromagnet swing back and forth.
+_MIXING = (0.5, 0.2)
 _MOST_STEPS = 5000
 
 
@@ -136,12 +135,12 @@ class MeanField:
             )
         ]
 
-    def descended(self, directions: Reals) -> list[list[Product]]:
+    def descended(self, directions: Reals, steps: int = 120) -> list[list[Product]]:
         """Rough minima of the energy, from spins that first point along these directions."""
         moments = directions * np.tile(self._model.spins, self._firsts[-1])[:, None]
         # A weak field along the directions decides where the neighbours' fields cancel.
         states = self.ground_states(self.fields(moments) - 1e-3 * self._model.scale * directions)
-        for mixing in _MIXING:
+        for mixing in np.repeat(_MIXING, steps // 2):
             change = self.moments(states) - moments
             moments = moments + mixing * change
             if np.abs(change).max() < 1e-6:
@@ -188,26 +187,38 @@ class MeanField:
         return real_if_possible((vectors * amplitudes[..., None, :]).sum(axis=-1))
 
 
-def rough_minima(
-    model: Model, groups: Groups, cells: Sequence[MagneticCell] | None = None
-) -> list[list[Product]]:
-    """Low product states from several seeded starts, for each of the cells or of all small ones.
+def _on_cells(model: Model, groups: Groups, cell: MagneticCell | None) -> MeanField:
+    """The equations on this cell, or on all small ones."""
+    space = model.lattice.dimension
+    cells = list(magnetic_cells(space, MOST_CELLS[space])) if cell is None else [cell]
+    return MeanField(model, groups, cells)
+
+
+def _random_directions(count: int, sites: int) -> Reals:
+    directions = np.random.default_rng(0).normal(size=(count, sites, 3))
+    result: Reals = directions / np.linalg.norm(directions, axis=-1, keepdims=True)
+    return result
+
+
+def rough_minima(model: Model, groups: Groups, cell: MagneticCell | None) -> list[list[Product]]:
+    """Low product states from several seeded starts, on this cell or on each of all small ones.
 
     The starts point along ±z and ±x, along z with random signs, and in random directions.
     """
-    space = model.lattice.dimension
-    equations = MeanField(model, groups, cells or list(magnetic_cells(space, MOST_CELLS[space])))
-    rng, sites = np.random.default_rng(0), equations.sites
-    uniform = np.array([[0, 0, 1], [0, 0, -1], [1, 0, 0], [-1, 0, 0]])[:, None].repeat(sites, 1)
-    collinear = rng.choice([-1, 1], (_RANDOM_STARTS, sites, 1)) * [0, 0, 1]
-    directions = np.concatenate([uniform, collinear, rng.normal(size=collinear.shape)])
-    return equations.descended(directions / np.linalg.norm(directions, axis=-1, keepdims=True))
+    equations = _on_cells(model, groups, cell)
+    uniform = np.array([[0, 0, 1], [0, 0, -1], [1, 0, 0], [-1, 0, 0]])[:, None]
+    random = _random_directions(4, equations.sites)
+    collinear = np.sign(random) * [0, 0, 1]
+    return equations.descended(
+        np.concatenate([uniform.repeat(equations.sites, 1), collinear, random])
+    )
 
 
 def lowest_product_energy(model: Model) -> float:
-    """The least energy per site that was found among the product states of the reference's units.
+    """The least energy per site that a short search finds among product states of the units.
 
     By the variational principle, the infinite lattice's ground state lies no higher.
     """
-    minima = rough_minima(model, model.reference.groups)
+    equations = _on_cells(model, model.reference.groups, None)
+    minima = equations.descended(_random_directions(3, equations.sites), steps=30)
     return min(product.energy for product in itertools.chain(*minima))

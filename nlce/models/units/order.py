@@ -24,7 +24,7 @@ def ordered_state(
 
     With `directions`, which are [sublattice, letter], it is instead the state that they relax to.
     """
-    minima = rough_minima(model, groups, None if cell is None else [cell])
+    minima = rough_minima(model, groups, cell)
     least = min(product.energy for product in itertools.chain(*minima))
     domains: list[Product] = []
     for of_cell in minima:
