@@ -37,7 +37,7 @@ NaN and infinity are refused, with the line.
 | Points | {MAX_POINTS:,} |
 | Momenta | {MAX_K_POINTS:,} |
 | Sites of an open Ising chain without `hl` | {MAX_SITES} |
-| Sites of other clusters | 30, or 24 on a ring, torus or device; memory permitting |
+| Qubits of other clusters | 30, or 24 on a ring, torus or device; memory permitting |
 | Layers | {MAX_LAYERS:,} |
 """
 _NESTED: dict[str, type[Table]] = {

@@ -21,6 +21,8 @@ _BETTER_CIRCUITS = "deepen the circuits, or let solver.tolerance do it"
 # value, or by the second and more than the step before.
 _LARGE_STEP = 0.1
 _GROWING_STEP = 0.01
+# A spectral weight below this is nothing but rounding.
+DARK = 1e-16
 
 
 def isolation_warning(purities: Mapping[str, float | None], wording: Wording) -> dict[str, str]:
@@ -87,6 +89,18 @@ def band_warnings(
                 "raise expansion.max_sites, or weaken the couplings"
             )
     return found
+
+
+def dark_band_notes(total: Sum) -> list[str]:
+    """Say if no band has any spectral weight, as for dimers that stand across the lattice."""
+    lattice = total.model.lattice
+    if not total.has_weights or total.spectral_weight(lattice.zone_grid()[::7]).max() > DARK:
+        return []
+    return [
+        "The bands have no spectral weight at these momenta, where the spins of a unit scatter in "
+        "phase and cancel. To reach momenta along the units, give model.lattice one more "
+        "translation in that direction."
+    ]
 
 
 def _is_gap_closing(expansion: Expansion, orders: Convergence) -> bool:

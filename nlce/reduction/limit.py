@@ -130,6 +130,7 @@ def thermodynamic_limit(
         limit.warnings |= diagnosis.isolation_warning(purities, expansion.model.reference.wording)
         margin = np.nan_to_num(limit.gap.truncation)
         limit.notes += stability.lower_level_notes(expansion.model, refined_top.gap - margin)
+        limit.notes += diagnosis.dark_band_notes(refined_top)
     limit.warnings |= diagnosis.circuit_warning(simulated_top, refined_top, expansion)
     if not has_room:
         limit.warnings["bond-too-long"] = (

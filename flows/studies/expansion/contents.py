@@ -95,9 +95,10 @@ def campaign_json(dataset: xr.Dataset) -> dict[str, Any]:
 def remarks(dataset: xr.Dataset) -> list[str]:
     """The line under the summary that gives the critical coupling, if there is one."""
     critical = campaign_json(dataset).get("critical_coupling", {})
+    gap = "extrapolated gap" if dataset["gap_extrapolated"].notnull().any() else "gap"
     unit = dataset["critical_coupling"].attrs.get("unit") if critical else None
     return [
-        f"The extrapolated gap closes at {name} = {value:.4g}{f' {unit}' if unit else ''}."
+        f"The {gap} closes at {name} = {value:.4g}{f' {unit}' if unit else ''}."
         for name, value in critical.items()
     ]
 

@@ -29,6 +29,7 @@ from flows.reports.typesetting import (
 )
 from nlce.arrays import Reals
 from nlce.geometry.lattice import Lattice
+from nlce.reduction.diagnosis import DARK
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -137,7 +138,9 @@ def structure_factor(result: Result) -> Figure | None:
     """The one-particle part of S(k, ω), at the last point that has spectral weights."""
     dataset = result.dataset
     is_known = dataset["spectral_weight"].notnull() & dataset["omega"].notnull()
-    known = np.flatnonzero(is_known.all(["k", "band"]))
+    known = np.flatnonzero(
+        is_known.all(["k", "band"]) & (dataset["spectral_weight"] > DARK).any(["k", "band"])
+    )
     if not len(known) or len(np.unique(dataset["k_over_pi"], axis=0)) < 2:
         return None
     figure, (axes,) = sheet(result)
@@ -170,7 +173,8 @@ def sweep(result: Result) -> Figure | None:
             axes, result, dataset["gap"].values, in_units(result, r"gap $\Delta$"), log=False
         )
         couplings = [row[names[0]] for row in result.settings]
-        axes.plot(couplings, dataset["gap_extrapolated"].values, "kx", label="extrapolated")
+        if dataset["gap_extrapolated"].notnull().any():
+            axes.plot(couplings, dataset["gap_extrapolated"].values, "kx", label="extrapolated")
         axes.axhline(0, color="0.6", linewidth=0.7)
         if "critical_coupling" in dataset:
             critical = float(dataset["critical_coupling"])

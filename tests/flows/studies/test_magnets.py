@@ -105,6 +105,18 @@ def test_free_dimers_scatter_with_their_structure_factor():
     assert_allclose(result["spectral_weight"][0], np.tile(wanted, 3), atol=1e-12)
 
 
+def test_a_ladder_is_dark_unless_the_momentum_has_a_part_along_its_rungs():
+    dark = expand(ladder(0.1), 8, k=[[1.0]])
+    assert "no spectral weight" in dark.attrs["notes"]
+    lattice = {"translations": [[1, 0], [0, 2]], "sites": [[0, 0], [0, 1]]}
+    exchange = [entry | {"offset": [*entry["offset"], 0]} for entry in ladder(0.1)["exchange"]]
+    bright = expand({"lattice": lattice, "exchange": exchange}, 8, k=[[1.0, 2.0]])
+    assert_allclose(bright["omega"], dark["omega"])
+    # To first order in the leg coupling x, each triplet has (1 - x·cos k)/2 per spin.
+    assert_allclose(bright["spectral_weight"], 0.55, atol=0.01)
+    assert not codes(bright)
+
+
 @pytest.mark.parametrize("spin", [0.5, 1, 2.5])
 @pytest.mark.parametrize("method", ["ed", "vqe"])
 def test_a_ferromagnet_is_exact_from_the_first_order(spin, method):
