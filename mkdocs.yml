@@ -50,6 +50,7 @@ nav:
       - method.md
       - glossary.md
   - Use:
+      - magnets.md
       - models.md
       - rings.md
       - ansatz.md

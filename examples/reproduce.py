@@ -29,4 +29,4 @@ def main(patterns):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["paper*/*.toml", "critical-*.toml"])
+    main(sys.argv[1:] or ["paper*/*.toml", "critical-*.toml", "magnets/*.toml"])
