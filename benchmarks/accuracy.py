@@ -14,6 +14,8 @@ CASES = [
     ({"lattice": "chain", "J": 0.9}, 32, "N/2", False),
     ({"lattice": "chain", "J": 0.5, "hl": 0.1}, 5, "N/2", False),
 ]
+# Only ω is compared. Bounding the spectral weight too would make the circuits deeper than ω needs.
+TOLERANCE = {"tolerance": 1e-3, "bound_weight": False}
 
 
 def rows():
@@ -25,7 +27,7 @@ def rows():
         name = ", ".join(f"{key} = {value}" for key, value in model.items()).removeprefix(
             "lattice = "
         )
-        for extra in [{}] * plain + [{"tolerance": 1e-3}]:
+        for extra in [{}] * plain + [TOLERANCE]:
             start = time.perf_counter()
             result = common.fresh(**tables, solver={"layers": layers, "seed": [0, 1, 2], **extra})
             seconds = (time.perf_counter() - start) / 3
