@@ -17,6 +17,8 @@ from nlce.arrays import Array, Reals
 _STEPS = 3
 # A measured rate below this is raised to it, since a rate of zero would give an infinite error.
 _SLOWEST_RATE = 0.15
+# What is left of a series that swings is at most this many of its recent changes.
+_MOST_SWINGS = 2.0
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,9 @@ def truncation_error(
     # The last change can be small by accident too, so the one before it keeps half a say.
     typical = max(remainders[-1], remainders[0] / 2)
     moved = (np.diff(series, axis=0).T / changes).T
+    # Changes that swing about the limit do not pile up, however slowly they die away.
+    swings = (moved.max(axis=0) > 0) & (moved.min(axis=0) < 0)
+    typical = np.where(swings, min(typical, _MOST_SWINGS * changes[-2:].max()), typical)
     share = np.sqrt((1 + np.mean(moved[-2:] ** 2, axis=0)) / 2)
     result: Reals = (habit.margin if rates else habit.lone_margin) * typical * share
     return result
