@@ -28,8 +28,9 @@ Levels = tuple[Reals, Array]
 DENSE_SIZE = 300
 # The filter's degrees. If the basis fills up before convergence, the next one is tried.
 _DEGREES = (26, 60, 150)
-# A level has converged once |H·ψ - E·ψ| is below this.
+# A level has converged once |H·ψ - E·ψ| is below the first, and is nearly there below the second.
 _RESIDUAL = 1e-11
+_NEAR = 1e-8
 # Well below the residual, because levels this close are mixed at will.
 _DEGENERATE = 1e-12
 
@@ -194,17 +195,6 @@ def _cut(span: Array, image: Array, hamiltonian: Operator) -> float:
     return float(min(safe, (highest + hamiltonian.top) / 2))
 
 
-def _next_degree(residual: float, applied: int, degree: int) -> int:
-    """The filter's `degree`, or a lower one if that will do for what is left of the residual.
-
-    The `applied` degrees so far have brought the residual down from about 0.01, at a steady rate.
-    """
-    if residual > 1e-6:
-        return degree
-    needed = applied * np.log(5 * residual / _RESIDUAL) / np.log(0.01 / residual)
-    return int(np.clip(needed + 2, degree // 4, degree))
-
-
 def _iterate(
     hamiltonian: Operator,
     apply: Polynomial,
@@ -226,19 +216,35 @@ def _iterate(
     ceiling = hamiltonian.top + 0.01 * bound
     centre, radius = (ceiling + cut) / 2, (ceiling - cut) / 2
     found: dict[int, Levels] = {}
-    residuals = dict.fromkeys(blocks, 1.0)  # as far as they are known, in units of `bound`
-    applied = 0
+    passes = 0
 
-    def converged(numbers: list[int]) -> dict[int, Levels]:
-        """The levels of those of these sectors in which every residual H·ψ - E·ψ is small."""
-        states = {number: spaces[number].states() for number in numbers}
-        images, levels = apply(states) if states else {}, {}
+    def residuals(states: dict[int, Array]) -> dict[int, float]:
+        """For each sector, the largest |H·ψ - E·ψ| of these states, in units of `bound`."""
+        images, largest = apply(states) if states else {}, {}
         for number, vectors in states.items():
             images[number] -= spaces[number].energies[:, None] * vectors
-            residuals[number] = float(max(map(np.linalg.norm, images[number]))) / bound
-            if residuals[number] < _RESIDUAL:
-                levels[number] = spaces[number].energies, vectors
-        return levels
+            largest[number] = float(max(map(np.linalg.norm, images[number]))) / bound
+        return largest
+
+    def converged(numbers: list[int]) -> dict[int, Levels]:
+        """The levels of those of these sectors whose residuals are small, or soon made so."""
+        states = {number: spaces[number].states() for number in numbers}
+        left = residuals(states)
+        if near := {number: states[number] for number in left if _RESIDUAL <= left[number] < _NEAR}:
+            # A short filter on the levels themselves may spare a whole pass. Its degree follows
+            # from the rate at which the passes so far have brought the residual down from about
+            # 0.01.
+            worst = max(left[number] for number in near)
+            needed = passes * degree * np.log(5 * worst / _RESIDUAL) / np.log(0.01 / worst)
+            near = apply(near, int(min(needed + 2, degree)), centre, radius)
+            for vectors in near.values():
+                vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+            states, left = states | near, left | residuals(near)
+        return {
+            number: (spaces[number].energies, states[number])
+            for number in left
+            if left[number] < _RESIDUAL
+        }
 
     while True:
         changes = {
@@ -253,8 +259,7 @@ def _iterate(
         if any(spaces[number].is_full for number in blocks):
             return None
         if blocks:
-            steps = _next_degree(max(residuals[number] for number in blocks), applied, degree)
-            blocks, applied = apply(blocks, steps, centre, radius), applied + steps
+            blocks, passes = apply(blocks, degree, centre, radius), passes + 1
             blocks = {number: spaces[number].beyond(block) for number, block in blocks.items()}
             found |= converged([number for number, block in blocks.items() if not len(block)])
             blocks = {number: block for number, block in blocks.items() if len(block)}
