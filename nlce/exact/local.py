@@ -35,7 +35,7 @@ class Table(NamedTuple):
 
 def tabled(operators: Sequence[Local], target: Basis, source: Basis) -> Table:
     """The table of those elements of the operators that lead from one basis to the other."""
-    width = max(len(sites) for sites, _ in operators)
+    width = max(2, *(len(sites) for sites, _ in operators))
     digits = np.zeros((len(operators), width, 3), int)
     counts, changes, values = [], [], []
     for row, (sites, matrix) in zip(digits, operators, strict=True):
@@ -111,11 +111,13 @@ class LocalSum:
 @inlined
 def _row_of(digits: Integers, operator: int, code: int) -> int:
     """The number of the operator's row that a state picks."""
-    row = 0
-    for site in range(digits.shape[1]):
-        at = np.uint64(operator), np.uint64(site)
-        row += (code >> digits[at[0], at[1], 0] & digits[at[0], at[1], 1]) * digits[at[0], at[1], 2]
-    return row
+    # Nearly all operators act on two sites, and a loop that short would cost more than its work.
+    at, zero, one = np.uint64(operator), np.uint64(0), np.uint64(1)
+    row = code >> (digits[at, zero, 0] & 63) & digits[at, zero, 1]
+    row += (code >> (digits[at, one, 0] & 63) & digits[at, one, 1]) * digits[at, one, 2]
+    for site in range(2, digits.shape[1]):
+        row += (code >> digits[at, site, 0] & digits[at, site, 1]) * digits[at, site, 2]
+    return int(row)
 
 
 @kernel
@@ -161,7 +163,8 @@ def _fill(
         for operator in range(len(digits)):
             local = np.uint64(firsts[operator] + _row_of(digits, operator, code))
             diagonal += diagonals[local]
-            for step in range(longest):
+            picked[np.uint64(count)] = starts[local]
+            for step in range(1, longest):
                 picked[np.uint64(count + step)] = starts[local] + step
             count += starts[local + np.uint64(1)] - starts[local]
         weight = 1 / amplitude[place_of(code, high, low, lookup.low_bits)]

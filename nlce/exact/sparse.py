@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from nlce.arrays import Array, Integers, Reals
-from nlce.compiled import LANE_SIGNS, LANES, aligned, kernel, load, shuffled, splat, store
+from nlce.compiled import LANE_SIGNS, LANES, aligned_empty, kernel, load, shuffled, splat, store
 from nlce.exact.basis import Basis
 from nlce.exact.local import Local, LocalSum
 from nlce.exact.sectors import Sector
@@ -50,6 +50,7 @@ class SparseChebyshev:
 
     def __init__(self, matrices: list[scipy.sparse.csr_array]) -> None:
         self._matrices = matrices
+        self._work = aligned_empty(2, max(matrix.shape[0] for matrix in matrices), LANES)
 
     def __call__(
         self, blocks: dict[int, Array], degree: int = 1, centre: float = 0.0, radius: float = 1.0
@@ -65,15 +66,31 @@ class SparseChebyshev:
                     older = np.zeros_like(newer)
                 else:
                     recur = _recur_real if np.isrealobj(matrix.data) else _recur_complex
-                    older, newer = aligned(2, block.shape[1], LANES)
-                    newer.view(block.dtype)[:, : len(vectors)] = vectors.T
+                    older, newer = self._work[:, : block.shape[1]]
+                    _interleave(np.ascontiguousarray(vectors), newer.view(block.dtype), older)
                 for step in range(degree):
                     factor = (2 if step else 1) / radius
                     recur(matrix.indptr, matrix.indices, matrix.data, newer, older, centre, factor)
                     older, newer = newer, older
                 images = newer.view(block.dtype).reshape(block.shape[1], -1)
-                results[number][first : first + width] = images[:, : len(vectors)].T
+                _part(images, results[number][first : first + width])
         return results
+
+
+@kernel
+def _interleave(vectors: Array, lanes: Array, cleared: Reals) -> None:
+    """Write vectors[vector, row] into lanes[row, lane], and zeros into all that is left."""
+    for row in range(len(lanes)):
+        store(cleared, LANES * row, splat(0.0))
+        for lane in range(lanes.shape[1]):
+            lanes[row, lane] = vectors[lane, row] if lane < len(vectors) else 0
+
+
+@kernel
+def _part(lanes: Array, vectors: Array) -> None:
+    for row in range(len(lanes)):
+        for lane in range(len(vectors)):
+            vectors[lane, row] = lanes[row, lane]
 
 
 @kernel
