@@ -57,7 +57,11 @@ def aligned(model: Model) -> Model:
         sign = next(np.sign(hint) for hint in hints if abs(hint) > 1e-9)
         turn = Rotation.align_vectors([[0, 0, 1]], [sign * axes[0]])[0].as_matrix()
     is_isotropic = len(conserved_axes(model, with_fields=False)) == 3
-    digits = 12 - int(np.floor(np.log10(model.scale or 1)))
+    # The field has no say in how the other terms are rounded, so that its sweep shares their keys.
+    others = np.array([*anisotropies, *model.bond_matrices().values()])
+    field_digits, digits = (
+        12 - int(np.floor(np.log10(np.abs(part).max() or 1))) for part in (fields, others)
+    )
 
     def symmetric(matrix: Reals) -> list[tuple[str, float]]:
         """The terms of a turned matrix, of which only XX + YY, XY - YX and ZZ can be left."""
@@ -70,7 +74,7 @@ def aligned(model: Model) -> Model:
         (letters, site, value)
         for site, (field, anisotropy) in enumerate(zip(fields, anisotropies, strict=True))
         for letters, value in (
-            *terms_of(np.round(turn @ field * (0, 0, 1), digits)),
+            *terms_of(np.round(turn @ field * (0, 0, 1), field_digits)),
             *symmetric(anisotropy),
         )
     ]

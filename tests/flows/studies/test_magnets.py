@@ -267,6 +267,45 @@ def test_the_saturation_field_is_found_from_above():
 
 
 @pytest.mark.parametrize(
+    ("field", "values", "wanted"),
+    [
+        (["h", 0, 0], [-0.5, 0.2], -0.7844),
+        (["h", 0, 0], [-0.2, 0.5], 0.7844),
+        ([0, "-1*h", 0], [0, 1.7], 0.7844),
+        ([0, 0, "h"], [-1.7, 0], -0.7844),
+        (["h", 0, 0.6], [0, 0.2, 0.4], np.sqrt(0.7844**2 - 0.6**2)),
+    ],
+)
+def test_the_critical_field_is_found_where_the_field_turns(field, values, wanted):
+    result = expand(ladder(0.25, field=field, couplings={"h": values}), 8)
+    assert result["critical_coupling"].item() == pytest.approx(wanted, abs=1e-3)
+
+
+def test_a_canted_state_further_on_does_not_move_the_critical_field():
+    model = xxz("square", 0.3, field=[0, 0, "h"], couplings={"h": [1.5, 2.2]})
+    result = expand(model, 4, ORDERED | {"cell": [[1, 1], [1, -1]]})
+    assert result["critical_coupling"].item() == pytest.approx(1.85, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("exchange", "values"),
+    [
+        ([{"J": [-0.3, -0.3, -1]}], [0, 0.5]),
+        ([{"J": [0, 0, 1]}, {"J": [0, 0, -0.4], "neighbour": 2}], [0.8, 1.2]),
+    ],
+    ids=["ferromagnet", "metamagnet"],
+)
+def test_a_jump_into_another_state_is_no_closing_of_the_gap(exchange, values):
+    keys = {"exchange": exchange, "field": [0, 0, "h"], "couplings": {"h": values}}
+    assert "critical_coupling" not in expand({"lattice": "chain", **keys}, 5, ORDERED)
+
+
+def test_weak_and_strong_fields_share_their_clusters():
+    model = xxz("chain", 1 / 3, -1 / 3, field=[0, 0, "h"], couplings={"h": [1, 3, 30]})
+    assert expand(model, 4).attrs["solved"] <= 4
+
+
+@pytest.mark.parametrize(
     ("model", "sites", "reference", "code"),
     [
         (xxz("chain", 0.2), 6, ORDERED, "domain-walls"),
