@@ -13,6 +13,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from nlce.arrays import Array, Reals
 from nlce.geometry.magnetic_cell import MagneticCell
 from nlce.models.bare_states import BareStates
@@ -94,6 +96,11 @@ class Reference(ABC):
     def is_gapped(self) -> bool:
         """Whether every unit's state is its one ground state, as an expansion needs."""
         return all(spacing > 0 for spacing in self.level_spacings)
+
+    @property
+    def order_parameter(self) -> Reals:
+        """The part of `moments` that breaks a symmetry of H, as [sublattice, letter]."""
+        return np.zeros_like(self.moments)
 
     @property
     def warnings(self) -> dict[str, str]:

@@ -112,6 +112,18 @@ class Convergence:
         """The outlook of the gap, which is followed at the momentum where the last order has it."""
         return self._band(_gap, self.sums[-1].gap_momentum, (0, 0))
 
+    @property
+    def _band_habit(self) -> truncation.Habit:
+        """How the bands converge.
+
+        A flipped spin of an antiferromagnet first moves in the smallest loop of four cells. The
+        step to that loop is large and the next is small, which says nothing about the rate.
+        """
+        model, habit = self._expansion.model, truncation.BAND
+        if model.reference.is_ordered and self._orders[0] < 4 * model.lattice.cell_sites:
+            return replace(habit, fastest_rate=habit.usual_rate)
+        return habit
+
     def _band(
         self, value: Callable[[Sum], Array], k_over_pi: Reals, which: slice | tuple[int, int]
     ) -> Outlook:
@@ -128,7 +140,9 @@ class Convergence:
             tail = np.where(power < -np.abs(series[-1]) / 2, power, tail)
         # Where the second estimate of ω² is negative, ω may as well vanish.
         least = np.abs(series[-1]) * ((squares[-1] < 0) & np.isnan(tail))
-        outlook = self._outlook(series, self.zone, truncation.BAND, tail, self._irregularity, least)
+        outlook = self._outlook(
+            series, self.zone, self._band_habit, tail, self._irregularity, least
+        )
         # A tail is known better where ω alone, summed as a geometric series, gives the same.
         disagreement = np.abs(tail - geometric_tail(series, self._reaches))
         error = np.fmin(outlook.tail_error, 2 * disagreement + 0.4 * outlook.truncation)

@@ -21,6 +21,8 @@ _BETTER_CIRCUITS = "deepen the circuits, or let solver.tolerance do it"
 # value, or by the second and more than the step before.
 _LARGE_STEP = 0.1
 _GROWING_STEP = 0.01
+# An ordered moment that keeps falling may vanish if its error is over this part of it.
+_MELTING = 0.06
 # A spectral weight below this is nothing but rounding.
 DARK = 1e-16
 
@@ -58,8 +60,9 @@ def band_warnings(
 ) -> dict[str, str]:
     """The warnings about ω. The `refined` last order tells the model's faults from the solver's.
 
-    They are of a negative gap, a gap that closes, an overlap that is nearly singular, and orders
-    that do not settle. An expansion that is already exact can only have the first.
+    They are of a negative gap, a gap that closes or an order that melts, an overlap that is nearly
+    singular, and orders that do not settle. An expansion that is already exact can only have the
+    first.
     """
     found, rounding = {}, 1e-11 * np.abs(refined.hopping.amplitudes).max()
     wording = expansion.model.reference.wording
@@ -74,6 +77,12 @@ def band_warnings(
         found["beyond-polarised-phase"] = (
             "the gap closes with growing clusters: the coupling is near or beyond the end of "
             f"{wording.phase}; {wording.remedy}. {wording.other_phase}"
+        )
+    elif not expansion.model.reference.warnings and _is_order_melting(expansion, orders):
+        found["beyond-polarised-phase"] = (
+            "the ordered moment keeps falling with growing clusters, and may be held up only by "
+            "the mean field at their edges: the coupling is near or beyond the end of "
+            f"{wording.phase}; {wording.remedy}, or leave out reference.ordered"
         )
     if (worst := min(part.conditioning for _, part in reported.terms)) < LEAST_CONDITIONING:
         found["ill-conditioned-overlap"] = (
@@ -96,11 +105,32 @@ def dark_band_notes(total: Sum) -> list[str]:
     lattice = total.model.lattice
     if not total.has_weights or total.spectral_weight(lattice.zone_grid()[::7]).max() > DARK:
         return []
+    if len(total.model.probes) == 1:
+        return [
+            "The bands have no spectral weight, because that of Pauli terms is the weight of X, "
+            "which makes none of these particles. A model that is given by model.exchange has the "
+            "weight of all three components of the spin."
+        ]
     return [
         "The bands have no spectral weight at these momenta, where the spins of a unit scatter in "
         "phase and cancel. To reach momenta along the units, give model.lattice one more "
         "translation in that direction."
     ]
+
+
+def _is_order_melting(expansion: Expansion, orders: Convergence) -> bool:
+    """Whether the order parameter falls at each milestone, and is still far from settled.
+
+    Mean-field theory orders too early. Between its transition and the true one, the fields at the
+    clusters' edges keep a gap and a moment, which fade only slowly with the clusters' size.
+    """
+    model, sums = expansion.model, orders.raw_sums
+    order = model.reference.order_parameter @ np.array(model.axes)
+    if len(sums) < 3 or not order.any() or not all(total.has_moments for total in sums):
+        return False
+    series = np.array([np.sum(order * total.moments) for total in sums])
+    error = np.linalg.norm(order, axis=1) @ orders.moments().truncation[:, 0]
+    return bool((np.diff(series) < 0).all() and error > _MELTING * series[-1])
 
 
 def _is_gap_closing(expansion: Expansion, orders: Convergence) -> bool:

@@ -12,8 +12,8 @@ from nlce.models.axes import aligned, conserved_axes, conserves_sz
 from nlce.models.model import Model, terms_of
 from nlce.models.polarised import Polarised
 from nlce.models.units.dimers import are_tightly_bound, as_dimers
-from nlce.models.units.mean_field import Groups, MeanField, Product, is_within, own_hamiltonian
-from nlce.models.units.order import ordered_state
+from nlce.models.units.mean_field import Groups, MeanField, is_within, own_hamiltonian
+from nlce.models.units.order import Order, ordered_state
 from nlce.models.units.reference import Units
 from nlce.models.units.settings import ReferenceSettings
 from nlce.models.units.spectrum import DEGENERATE, Spectrum, levels_of, parted
@@ -64,7 +64,7 @@ def with_reference(
 
 def _units(model: Model, groups: Groups, settings: ReferenceSettings, is_infinite: bool) -> Units:
     """The reference of these groups. Every unit is diagonalised in the mean field of the others."""
-    product, warnings = _product(model, groups, settings)
+    product, order, warnings = _product(model, groups, settings)
     moments = np.round(product.moments, MOMENT_DIGITS)
     keeps_sz = conserves_sz(model) and not moments[:, :2].any()
     # A uniform field along the conserved axis changes no state. It is kept out of the units'
@@ -100,6 +100,7 @@ def _units(model: Model, groups: Groups, settings: ReferenceSettings, is_infinit
         cell=product.cell,
         mean_field=bool(settings.mean_field),
         zeeman=zeeman,
+        order=tuple(order.ravel().tolist()),
         flaws=tuple(warnings.items()),
     )
 
@@ -119,10 +120,8 @@ def _with_flavours(
     return spectrum.lowest_multiplet(_isotropic_part(model, group))
 
 
-def _product(
-    model: Model, groups: Groups, settings: ReferenceSettings
-) -> tuple[Product, dict[str, str]]:
-    """The product state of the units, and its warnings.
+def _product(model: Model, groups: Groups, settings: ReferenceSettings) -> Order:
+    """The product state of the units, with its order parameter and its warnings.
 
     Without `ordered` it grows out of the units' own ground states, and so keeps every symmetry of
     H. Mean-field theory orders too early, and would lead away from a true paramagnet.
@@ -146,9 +145,8 @@ def _product(
             model, bond_terms=tuple(term for term in model.bond_terms if is_within(term[1], groups))
         )
     )
-    return MeanField(coupled, groups, [single]).self_consistent(
-        states, np.zeros((len(model.spins), 3))
-    ), {}
+    zero = np.zeros((len(model.spins), 3))
+    return Order(MeanField(coupled, groups, [single]).self_consistent(states, zero), zero, {})
 
 
 def _own_ground_state(model: Model, group: tuple[int, ...]) -> Array:

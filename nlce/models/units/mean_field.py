@@ -203,14 +203,16 @@ def _random_directions(count: int, sites: int) -> Reals:
 def rough_minima(model: Model, groups: Groups, cell: MagneticCell | None) -> list[list[Product]]:
     """Low product states from several seeded starts, on this cell or on each of all small ones.
 
-    The starts point along ±z and ±x, along z with random signs, and in random directions.
+    The starts point along ±z and ±x, along z with alternating and with random signs, and in random
+    directions. Those along an axis come in opposite pairs, so that both domains are found.
     """
     equations = _on_cells(model, groups, cell)
     uniform = np.array([[0, 0, 1], [0, 0, -1], [1, 0, 0], [-1, 0, 0]])[:, None]
     random = _random_directions(4, equations.sites)
-    collinear = np.sign(random) * [0, 0, 1]
+    alternating = (-1) ** np.arange(equations.sites)[None, :, None] * [0, 0, 1]
+    collinear = np.concatenate([alternating, np.sign(random) * [0, 0, 1]])
     return equations.descended(
-        np.concatenate([uniform.repeat(equations.sites, 1), collinear, random])
+        np.concatenate([uniform.repeat(equations.sites, 1), collinear, -collinear, random])
     )
 
 

@@ -1,6 +1,7 @@
 """The ordered product state of least energy, and the kinds of order that cannot be expanded."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,20 @@ _NEAR, _DEGENERATE = 1e-3, 1e-9
 _SAME = 1e-5
 
 
+class Order(NamedTuple):
+    """A product state, and its warnings.
+
+    `parameter` is the part of its moments that breaks a symmetry of H, as [sublattice, letter].
+    """
+
+    product: Product
+    parameter: Reals
+    warnings: dict[str, str]
+
+
 def ordered_state(
     model: Model, groups: Groups, cell: MagneticCell | None, directions: Reals | None
-) -> tuple[Product, dict[str, str]]:
+) -> Order:
     """The self-consistent state of least energy with its warnings, on `cell` or the best small one.
 
     With `directions`, which are [sublattice, letter], it is instead the state that they relax to.
@@ -41,7 +53,20 @@ def ordered_state(
     if directions is not None:
         [[rough]] = MeanField(model, groups, [chosen.cell]).descended(directions[None])
         chosen = _refined(model, groups, rough)
-    return chosen, _goldstone_warning(model, chosen) or _wall_warning(model, chosen, domains)
+    warnings = _goldstone_warning(model, chosen) or _wall_warning(model, chosen, domains)
+    return Order(chosen, _order_parameter(model, chosen, domains), warnings)
+
+
+def _order_parameter(model: Model, product: Product, domains: list[Product]) -> Reals:
+    """Half of what sets a state's moments apart from another domain's, or their modulated part."""
+    by_cell = product.moments.reshape(len(product.cell), -1)
+    parts = [(by_cell - by_cell.mean(axis=0)).reshape(-1, 3)] + [
+        (product.moments - other.moments) / 2
+        for other in domains
+        if abs(other.energy - product.energy) <= _DEGENERATE * model.scale
+    ]
+    largest: Reals = max(parts, key=lambda part: float(np.linalg.norm(part)))
+    return largest * (np.abs(largest).max() > 100 * _SAME)
 
 
 def _refined(model: Model, groups: Groups, rough: Product) -> Product:

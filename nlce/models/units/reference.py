@@ -25,7 +25,8 @@ class Units(Reference):
     """The `units` of the magnetic cell: for each crystal cell in it, one on each of `site_groups`.
 
     `energies` holds, for each unit, what its flavours cost in the mean field, without `zeeman`.
-    `total_spins` holds their total spins if H conserves them.
+    `total_spins` holds their total spins if H conserves them. `order` holds the entries of
+    `order_parameter`.
     """
 
     site_groups: Groups
@@ -37,6 +38,7 @@ class Units(Reference):
     cell: MagneticCell
     mean_field: bool
     zeeman: float
+    order: tuple[float, ...]
     flaws: tuple[tuple[str, str], ...] = ()
 
     @property
@@ -85,6 +87,10 @@ class Units(Reference):
     @cached_property
     def moments(self) -> Reals:
         return self._by_sublattice([unit.moments for unit in self.units])
+
+    @property
+    def order_parameter(self) -> Reals:
+        return np.reshape(self.order, (-1, 3))
 
     @cached_property
     def fluctuations(self) -> Reals:

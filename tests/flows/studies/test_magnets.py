@@ -300,6 +300,40 @@ def test_a_jump_into_another_state_is_no_closing_of_the_gap(exchange, values):
     assert "critical_coupling" not in expand({"lattice": "chain", **keys}, 5, ORDERED)
 
 
+@pytest.mark.parametrize(("field", "is_ordered"), [(1.3, True), (1.7, False)])
+def test_order_that_only_the_mean_field_has_is_warned_of(field, is_ordered):
+    # The square Ising model orders below a field of 1.522, and in mean-field theory below 2.
+    model = xxz("square", 0, -1.0, field=[field, 0, 0])
+    result = expand(model, 6, ORDERED | {"cell": [[1, 0], [0, 1]]})
+    assert ("beyond-polarised-phase" not in codes(result)) == is_ordered
+
+
+@pytest.mark.parametrize("sites", [6, 8])
+def test_the_error_of_a_neel_state_covers_the_gap_in_small_boxes(sites):
+    result = expand(xxz("square", 0.3), sites, ORDERED | {"cell": [[1, 1], [1, -1]]})
+    assert abs(result["gap"].item() - 1.85228) < error(result, "gap") < 0.02
+
+
+def test_the_first_spin_of_a_collinear_state_points_along_z():
+    swept = xxz("square", "x", couplings={"x": [0.3, 0.95]})
+    neel = expand(swept, 2, ORDERED | {"cell": [[1, 1], [1, -1]]})
+    ferrimagnet = expand(alternating_chain(1.0, 1.0, spin=[1, 0.5]), 2, ORDERED)
+    for result in (neel, ferrimagnet):
+        assert (result["moments"][:, 0, 2] > 0.4).all()
+        assert not result["moments"][:, :, :2].any()
+
+
+def test_a_field_along_x_hides_the_band_from_x():
+    result = expand({"lattice": "chain", "terms": {"X": -1, "ZZ": -0.4}}, 3)
+    assert "the weight of X" in result.attrs["notes"]
+
+
+def test_a_dm_vector_tilts_a_magnon_with_the_sign_of_its_momentum():
+    # The magnon Σ exp(ik·r)·S⁻(r)|↑…↑⟩ gains 2·S·dm·sin k.
+    model = {"lattice": "chain", "exchange": [{"J": -1, "dm": [0, 0, 0.2]}], "field": [0, 0, 1]}
+    assert_allclose(expand(model, 2, k=[[0.5], [-0.5]])["omega"].values.ravel(), [2.2, 1.8])
+
+
 def test_weak_and_strong_fields_share_their_clusters():
     model = xxz("chain", 1 / 3, -1 / 3, field=[0, 0, "h"], couplings={"h": [1, 3, 30]})
     assert expand(model, 4).attrs["solved"] <= 4
