@@ -51,6 +51,7 @@ class Reference(ABC):
     `zeeman` is the coefficient of ΣZ that is left out of the clusters, because it commutes with the
     rest of H and only shifts each level by its Sz. One solution then serves every field. With
     `triplets`, the bare states hold only the member Sz = +1 of each triplet; see `all_flavours`.
+    `least_other_cost` is what the cheapest level of a unit costs that is no flavour.
     """
 
     cell: MagneticCell | None = None
@@ -58,6 +59,7 @@ class Reference(ABC):
     mean_field: bool = False
     zeeman: float = 0.0
     triplets: bool = False
+    least_other_cost: float = np.inf
 
     @property
     @abstractmethod

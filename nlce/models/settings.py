@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from nlce.arrays import Reals
 from nlce.geometry.lattice import LATTICES, Lattice
@@ -35,7 +35,7 @@ from nlce.models.strengths import (
     vector_of,
 )
 from nlce.models.terms import TermSettings, short_form
-from nlce.parsing import Coupling, Table, refusal, suggestion
+from nlce.parsing import Coupling, Table, as_typed, refusal, suggestion
 
 
 def _form(value: Any) -> str:
@@ -101,6 +101,13 @@ class ModelSettings(Table):
     """The unit of all couplings and results. Left out, they are plain numbers."""
     couplings: dict[str, Coupling] = Field(default_factory=dict)
     """The named couplings that a list of terms, or the exchange form, refers to."""
+
+    @field_validator("anisotropy", mode="before")
+    @classmethod
+    def _check_anisotropy(cls, value: Any) -> Any:
+        if isinstance(value, int | float | str):
+            raise ValueError(f"expected a table such as {{ D = {as_typed(value)} }}")
+        return value
 
     @model_validator(mode="after")
     def _check(self) -> Self:

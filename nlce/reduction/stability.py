@@ -73,7 +73,14 @@ def ground_state_warning(model: Model, least_energy: float) -> dict[str, str]:
 
 def lower_level_notes(model: Model, least_gap: float) -> list[str]:
     """Say if a bound state lies below the band. `least_gap` is the band's, less its error."""
-    wording = model.reference.wording
+    reference, wording = model.reference, model.reference.wording
+    # A torus cannot tell this for an ordered state, whose lowest levels are its other domains.
+    if reference.is_ordered and reference.least_other_cost < least_gap:
+        return [
+            f"The gap is that of {wording.particles}. A level of one unit that is no flavour, such "
+            f"as a spin turned by two steps, costs only {reference.least_other_cost:.4g} in the "
+            "mean field; a larger reference.flavours gives its band."
+        ]
     return [
         f"The gap is that of {wording.particles}. On the {torus.name} {wording.bound_state} "
         f"lies lower, at {torus.excitation:.4g}; [tangent] finds such levels."

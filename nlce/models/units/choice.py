@@ -76,13 +76,14 @@ def _units(model: Model, groups: Groups, settings: ReferenceSettings, is_infinit
     keeps_spin = keeps_sz and not moments.any() and len(conserved_axes(without_field)) == 3
     equations = MeanField(without_field, groups, [product.cell])
     matrices = equations.hamiltonians(equations.fields(bool(settings.mean_field) * moments[None]))
-    spectra = []
+    spectra, other_costs = [], []
     for number, state in enumerate(product.states):
         cell, index = divmod(number, len(groups))
         spins, matrix = tuple(model.spins[site] for site in groups[index]), matrices[index][0, cell]
         levels = levels_of(spins, matrix, conserves_sz=keeps_sz, conserves_spin=keeps_spin)
         whole = Spectrum(spins, *parted(levels, state))
         spectra.append(_with_flavours(whole, model, groups[index], settings, uniform))
+        other_costs.append(whole.least_cost_beside(spectra[-1], uniform))
     keeps_spin &= all(spectrum.ground.spin == 0 for spectrum in spectra)
     triplets = (
         is_infinite and keeps_spin and all(spectrum.has_whole_triplets for spectrum in spectra)
@@ -101,6 +102,7 @@ def _units(model: Model, groups: Groups, settings: ReferenceSettings, is_infinit
         mean_field=bool(settings.mean_field),
         zeeman=zeeman,
         order=tuple(order.ravel().tolist()),
+        least_other_cost=min(other_costs),
         flaws=tuple(warnings.items()),
     )
 

@@ -39,6 +39,7 @@ class Units(Reference):
     mean_field: bool
     zeeman: float
     order: tuple[float, ...]
+    least_other_cost: float
     flaws: tuple[tuple[str, str], ...] = ()
 
     @property

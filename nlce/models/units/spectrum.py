@@ -106,6 +106,11 @@ class Spectrum:
     def total_spins(self) -> tuple[float, ...]:
         return self.by_state(level.spin for level in self.excited)
 
+    def least_cost_beside(self, kept: Self, zeeman: float) -> float:
+        """The least cost of a level that `kept` lacks, which is infinite if it has them all."""
+        is_left = [all(level is not other for other in kept.excited) for level in self.excited]
+        return float(self.costs(zeeman)[is_left].min(initial=np.inf))
+
     def _keeping(self, chosen: Iterable[bool]) -> Self:
         pairs = zip(self.excited, chosen, strict=True)
         return replace(self, excited=[level for level, is_kept in pairs if is_kept])

@@ -334,6 +334,13 @@ def test_a_dm_vector_tilts_a_magnon_with_the_sign_of_its_momentum():
     assert_allclose(expand(model, 2, k=[[0.5], [-0.5]])["omega"].values.ravel(), [2.2, 1.8])
 
 
+@pytest.mark.parametrize(("D", "is_lower"), [(-2.0, False), (-8.0, True)])
+def test_a_spin_turned_by_two_steps_below_the_magnon_is_noted(D, is_lower):
+    # One step costs 4 - D in the mean field, and two steps cost 8.
+    result = expand(spin_one("square", D), 4, ORDERED | {"cell": [[1, 1], [1, -1]]})
+    assert ("costs only 8 " in result.attrs["notes"]) == is_lower
+
+
 def test_weak_and_strong_fields_share_their_clusters():
     model = xxz("chain", 1 / 3, -1 / 3, field=[0, 0, "h"], couplings={"h": [1, 3, 30]})
     assert expand(model, 4).attrs["solved"] <= 4
@@ -380,6 +387,7 @@ def test_a_crossing_that_the_expansion_cannot_see_is_warned_of():
         ),
         (xxz("chain", 0.0, 0.0), ORDERED, {}, "reference.ordered: .*even in the mean field"),
         (ladder(0.2, spin=0.7), {}, {}, "model.spin: a spin is a multiple of 1/2"),
+        (ladder(0.2, anisotropy=4), {}, {}, "model.anisotropy: .*{ D = 4 }"),
         (ladder(0.2, spin=3), {}, {}, "model.spin: .*to 2.5"),
         (ladder(0.2, spin=[1, 1, 1]), {}, {}, "model.spin: .*each of the cell's 2 sites"),
         (ladder(0.2, energy_unit="eV"), {}, {}, "model.energy_unit: .*did you mean meV"),
