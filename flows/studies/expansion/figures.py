@@ -138,13 +138,13 @@ def structure_factor(result: Result) -> Figure | None:
     """The one-particle part of S(k, ω), at the last point that has spectral weights."""
     dataset = result.dataset
     is_known = dataset["spectral_weight"].notnull() & dataset["omega"].notnull()
-    known = np.flatnonzero(
-        is_known.all(["k", "band"]) & (dataset["spectral_weight"] > DARK).any(["k", "band"])
-    )
+    # Where a sweep changes the reference, some points have fewer bands than the dataset.
+    bands = is_known.all("k")
+    known = np.flatnonzero((bands & (dataset["spectral_weight"] > DARK).any("k")).any("band"))
     if not len(known) or len(np.unique(dataset["k_over_pi"], axis=0)) < 2:
         return None
     figure, (axes,) = sheet(result)
-    point = result.points[known[-1]]
+    point = result.points[known[-1]].isel(band=bands.values[known[-1]])
     places = momentum_axis(axes, result.lattice, dataset["k_over_pi"].values)
     places, omega, weight = _smoothed(
         places, point["omega"].values, point["spectral_weight"].values

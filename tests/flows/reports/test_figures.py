@@ -13,6 +13,7 @@ from flows.reports.summary import summary_table
 from flows.reports.writing import figures, rendered
 from nlce.errors import InputError
 from nlce_flow import run_campaign
+from tests.magnets import ladder
 from tests.support import solve
 
 CHAIN = {"lattice": "chain", "J": 0.3}
@@ -39,6 +40,12 @@ def test_the_title_has_what_is_fixed_and_the_legend_what_varies():
     ]
     assert legend(figure) == ["VQE", "exact"]
     assert legend(drawn("dispersion", model=model, **EXACT)) is None
+
+
+def test_the_structure_factor_shows_a_last_point_that_has_fewer_bands():
+    model = ladder(0.1, field=[0, 0, "h"], couplings={"h": [0, 2]})
+    tables = EXACT | {"expansion": {"max_sites": 4}}
+    assert "2" in drawn("structure-factor", model=model, **tables).axes[0].get_title()
 
 
 def test_warnings_stand_on_the_figure():
