@@ -59,6 +59,12 @@ def with_reference(
             return replace(candidate, reference=_units(candidate, groups, settings, is_infinite))
         except _DegenerateUnitError as error:
             errors.append(error)
+    if dimers and len(candidates) == 1 and not settings.ordered:
+        raise InputError(
+            "reference: the dimers join sites of different cells, so a finite cluster would cut "
+            "them; give model.lattice a cell that holds each dimer whole, or set "
+            "reference.ordered = true for a magnet that orders"
+        )
     raise InputError(str(errors[0]))
 
 

@@ -441,6 +441,11 @@ def test_a_single_cluster_has_its_own_levels_with_every_member_of_a_triplet(meth
     assert_allclose(result["excitations"][0], [0.9, 1, 1.1, 1.9, 2, 2.1], atol=1e-4)
 
 
+def test_a_single_cluster_says_that_it_would_cut_the_dimers():
+    with pytest.raises(InputError, match="a cell that holds each dimer whole"):
+        solve(model=alternating_chain(0.3, 1.0), cluster={"cells": [3]})
+
+
 def test_rings_take_spins_one_half_in_the_exchange_form_and_no_others():
     tables = {"tangent": {"cells": [4]}, "solver": {"method": "ed"}}
     assert solve(model=xxz("chain", 1.0), **tables)["ground_energy"].item() == pytest.approx(-2)
