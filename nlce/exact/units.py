@@ -46,7 +46,12 @@ class _Found(NamedTuple):
 def diagonalise_units(
     hamiltonian: Hamiltonian, symmetries: Sequence[Permutation], bare: UnitStates
 ) -> Solution:
-    """The ground state, and the levels that lie most in the span of the particles made on it."""
+    """The ground state, and the levels that lie most in the span of the particles made on it.
+
+    A particle is made by turning one unit of the true ground state from its reference state into a
+    flavour. As many levels are kept as there are such particles, Sz by Sz. The result holds their
+    energies, their overlaps with the bare states, and each spin's amplitudes from the ground state.
+    """
     terms, reflections = local_terms(hamiltonian, bare.spins), commuting_reflections(symmetries)
     images = _images(len(bare.spins), reflections)
     leaders, which = np.unique(images.min(axis=0), return_inverse=True)
