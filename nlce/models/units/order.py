@@ -66,7 +66,7 @@ def _order_parameter(model: Model, product: Product, domains: list[Product]) -> 
         if abs(other.energy - product.energy) <= _DEGENERATE * model.scale
     ]
     largest: Reals = max(parts, key=lambda part: float(np.linalg.norm(part)))
-    return largest * (np.abs(largest).max() > 100 * _SAME)
+    return largest if np.abs(largest).max() > 100 * _SAME else np.zeros_like(largest)
 
 
 def _refined(model: Model, groups: Groups, rough: Product) -> Product:
