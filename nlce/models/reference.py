@@ -13,6 +13,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from nlce.arrays import Array, Reals
 from nlce.geometry.magnetic_cell import MagneticCell
 from nlce.models.bare_states import BareStates
@@ -49,6 +51,7 @@ class Reference(ABC):
     `zeeman` is the coefficient of ΣZ that is left out of the clusters, because it commutes with the
     rest of H and only shifts each level by its Sz. One solution then serves every field. With
     `triplets`, the bare states hold only the member Sz = +1 of each triplet; see `all_flavours`.
+    `least_other_cost` is what the cheapest level of a unit costs that is no flavour.
     """
 
     cell: MagneticCell | None = None
@@ -56,6 +59,7 @@ class Reference(ABC):
     mean_field: bool = False
     zeeman: float = 0.0
     triplets: bool = False
+    least_other_cost: float = np.inf
 
     @property
     @abstractmethod
@@ -94,6 +98,11 @@ class Reference(ABC):
     def is_gapped(self) -> bool:
         """Whether every unit's state is its one ground state, as an expansion needs."""
         return all(spacing > 0 for spacing in self.level_spacings)
+
+    @property
+    def order_parameter(self) -> Reals:
+        """The part of `moments` that breaks a symmetry of H, as [sublattice, letter]."""
+        return np.zeros_like(self.moments)
 
     @property
     def warnings(self) -> dict[str, str]:

@@ -267,6 +267,86 @@ def test_the_saturation_field_is_found_from_above():
 
 
 @pytest.mark.parametrize(
+    ("field", "values", "wanted"),
+    [
+        (["h", 0, 0], [-0.5, 0.2], -0.7844),
+        (["h", 0, 0], [-0.2, 0.5], 0.7844),
+        ([0, "-1*h", 0], [0, 1.7], 0.7844),
+        ([0, 0, "h"], [-1.7, 0], -0.7844),
+        (["h", 0, 0.6], [0, 0.2, 0.4], np.sqrt(0.7844**2 - 0.6**2)),
+    ],
+)
+def test_the_critical_field_is_found_where_the_field_turns(field, values, wanted):
+    result = expand(ladder(0.25, field=field, couplings={"h": values}), 8)
+    assert result["critical_coupling"].item() == pytest.approx(wanted, abs=1e-3)
+
+
+def test_a_canted_state_further_on_does_not_move_the_critical_field():
+    model = xxz("square", 0.3, field=[0, 0, "h"], couplings={"h": [1.5, 2.2]})
+    result = expand(model, 4, ORDERED | {"cell": [[1, 1], [1, -1]]})
+    assert result["critical_coupling"].item() == pytest.approx(1.85, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("exchange", "values"),
+    [
+        ([{"J": [-0.3, -0.3, -1]}], [0, 0.5]),
+        ([{"J": [0, 0, 1]}, {"J": [0, 0, -0.4], "neighbour": 2}], [0.8, 1.2]),
+    ],
+    ids=["ferromagnet", "metamagnet"],
+)
+def test_a_jump_into_another_state_is_no_closing_of_the_gap(exchange, values):
+    keys = {"exchange": exchange, "field": [0, 0, "h"], "couplings": {"h": values}}
+    assert "critical_coupling" not in expand({"lattice": "chain", **keys}, 5, ORDERED)
+
+
+@pytest.mark.parametrize(("field", "is_ordered"), [(1.3, True), (1.7, False)])
+def test_order_that_only_the_mean_field_has_is_warned_of(field, is_ordered):
+    # The square Ising model orders below a field of 1.522, and in mean-field theory below 2.
+    model = xxz("square", 0, -1.0, field=[field, 0, 0])
+    result = expand(model, 6, ORDERED | {"cell": [[1, 0], [0, 1]]})
+    assert ("beyond-polarised-phase" not in codes(result)) == is_ordered
+
+
+@pytest.mark.parametrize("sites", [6, 8])
+def test_the_error_of_a_neel_state_covers_the_gap_in_small_boxes(sites):
+    result = expand(xxz("square", 0.3), sites, ORDERED | {"cell": [[1, 1], [1, -1]]})
+    assert abs(result["gap"].item() - 1.85228) < error(result, "gap") < 0.02
+
+
+def test_the_first_spin_of_a_collinear_state_points_along_z():
+    swept = xxz("square", "x", couplings={"x": [0.3, 0.95]})
+    neel = expand(swept, 2, ORDERED | {"cell": [[1, 1], [1, -1]]})
+    ferrimagnet = expand(alternating_chain(1.0, 1.0, spin=[1, 0.5]), 2, ORDERED)
+    for result in (neel, ferrimagnet):
+        assert (result["moments"][:, 0, 2] > 0.4).all()
+        assert not result["moments"][:, :, :2].any()
+
+
+def test_a_field_along_x_hides_the_band_from_x():
+    result = expand({"lattice": "chain", "terms": {"X": -1, "ZZ": -0.4}}, 3)
+    assert "the weight of X" in result.attrs["notes"]
+
+
+def test_a_dm_vector_tilts_a_magnon_with_the_sign_of_its_momentum():
+    # The magnon Σ exp(ik·r)·S⁻(r)|↑…↑⟩ gains 2·S·dm·sin k.
+    model = {"lattice": "chain", "exchange": [{"J": -1, "dm": [0, 0, 0.2]}], "field": [0, 0, 1]}
+    assert_allclose(expand(model, 2, k=[[0.5], [-0.5]])["omega"].values.ravel(), [2.2, 1.8])
+
+
+@pytest.mark.parametrize(("D", "is_lower"), [(-2.0, False), (-8.0, True)])
+def test_a_spin_turned_by_two_steps_below_the_magnon_is_noted(D, is_lower):
+    # One step costs 4 - D in the mean field, and two steps cost 8.
+    result = expand(spin_one("square", D), 4, ORDERED | {"cell": [[1, 1], [1, -1]]})
+    assert ("costs only 8 " in result.attrs["notes"]) == is_lower
+
+
+def test_weak_and_strong_fields_share_their_clusters():
+    model = xxz("chain", 1 / 3, -1 / 3, field=[0, 0, "h"], couplings={"h": [1, 3, 30]})
+    assert expand(model, 4).attrs["solved"] <= 4
+
+
+@pytest.mark.parametrize(
     ("model", "sites", "reference", "code"),
     [
         (xxz("chain", 0.2), 6, ORDERED, "domain-walls"),
@@ -307,6 +387,7 @@ def test_a_crossing_that_the_expansion_cannot_see_is_warned_of():
         ),
         (xxz("chain", 0.0, 0.0), ORDERED, {}, "reference.ordered: .*even in the mean field"),
         (ladder(0.2, spin=0.7), {}, {}, "model.spin: a spin is a multiple of 1/2"),
+        (ladder(0.2, anisotropy=4), {}, {}, "model.anisotropy: .*{ D = 4 }"),
         (ladder(0.2, spin=3), {}, {}, "model.spin: .*to 2.5"),
         (ladder(0.2, spin=[1, 1, 1]), {}, {}, "model.spin: .*each of the cell's 2 sites"),
         (ladder(0.2, energy_unit="eV"), {}, {}, "model.energy_unit: .*did you mean meV"),
@@ -358,6 +439,11 @@ def test_a_single_cluster_has_its_own_levels_with_every_member_of_a_triplet(meth
     result = solve(model=model, reference=reference, cluster={"cells": [2]}, solver=solver)
     assert result["ground_energy"].item() == pytest.approx(-2, abs=1e-4)
     assert_allclose(result["excitations"][0], [0.9, 1, 1.1, 1.9, 2, 2.1], atol=1e-4)
+
+
+def test_a_single_cluster_says_that_it_would_cut_the_dimers():
+    with pytest.raises(InputError, match="a cell that holds each dimer whole"):
+        solve(model=alternating_chain(0.3, 1.0), cluster={"cells": [3]})
 
 
 def test_rings_take_spins_one_half_in_the_exchange_form_and_no_others():
