@@ -81,6 +81,13 @@ def stored_study(store: Store, name: str | None = None, epoch: int | None = None
     raise InputError(f"--measurement: the campaign has no measurement {(epoch or 0) + 1}")
 
 
+def stored_studies(store: Store, *, with_table: str) -> list[Study[Any]]:
+    """Every distinct version of the store's campaigns that has this table."""
+    stored_names(store)
+    distinct = {digest(facts): facts for facts in _versions(store) if with_table in facts["tables"]}
+    return [study_of(_stored_campaign(facts), facts["epoch"]) for facts in distinct.values()]
+
+
 def current_study(campaign: Campaign, ledger: Ledger) -> Study[Any]:
     """The study that a run of this campaign would work on now.
 

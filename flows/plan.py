@@ -13,6 +13,7 @@ from flows.device_plan import describe_device
 from flows.engine import machine
 from flows.engine.feasibility import check_diagrams, check_memory
 from flows.history import current_study
+from flows.queued import queued_jobs, queued_text
 from flows.reading import load
 from flows.reduction import output_folder
 from flows.reports.summary import distinct_warnings
@@ -21,6 +22,7 @@ from flows.status import describe_jobs
 from flows.studies.ledger import Ledger
 from flows.studies.stacking import distinct_notes
 from nlce.errors import InputError
+from quantum.settings import DeviceSettings
 from storage.store import Store
 
 
@@ -53,6 +55,24 @@ def _draw_lattice(
     return str(write(path, rendered(figure, "png")))
 
 
+def _device_notes(device: DeviceSettings, first: dict[str, Any], seconds: float) -> list[str]:
+    """What all points will cost, whether the quota pays for it, and what a batch would save."""
+    from quantum.providers.choice import provider_for
+
+    notes = [f"The campaign has about {seconds:,.0f} s of QPU time still to pay."]
+    if held := first["session_seconds"]:
+        notes.append(
+            f'A session is billed for as long as it is held. With device.mode = "batch", a point '
+            f"would cost about {held - first['batch_seconds']:,.0f} s less for the same shots, and "
+            "more if the network or this machine is slow."
+        )
+    try:
+        provider_for(device).check_quota(seconds)
+    except InputError as error:
+        notes.append(f"A run would be refused: {error}.")
+    return notes
+
+
 def describe_plan(
     source: CampaignSource, location: str | None, overrides: Sequence[str], out: str | None = None
 ) -> dict[str, Any]:
@@ -65,7 +85,7 @@ def describe_plan(
         if campaign.compute.is_local:
             check_memory(study, pending, machine.memory(campaign.compute))
         check_diagrams(pending)
-        jobs, device = describe_jobs(study, ledger), describe_device(study, ledger)
+        jobs, (device, seconds) = describe_jobs(study, ledger), describe_device(study, ledger)
     slips = slips_of(campaign)
     notes = distinct_notes(study.points, [of_point.notes for of_point in slips])
     labels = [point.label for point in study.points]
@@ -83,6 +103,10 @@ def describe_plan(
         notes.append(f"Each of the {len(study.points)} points has a budget of its own.")
     if stored := sum(point["stored_shots"] for point in device):
         notes.append(f"{stored:,} of these shots are in the store, and are not paid for again.")
+    if campaign.device and seconds:
+        notes += _device_notes(campaign.device, device[0], seconds)
+    if queued := queued_text(queued_jobs(study, ledger), ledger.store):
+        notes.append(queued)
     peak = {"peak_memory_bytes": max(job["memory_bytes"] for job in jobs)}
     return {
         "name": campaign.name,
@@ -90,6 +114,7 @@ def describe_plan(
         **peak,
         "jobs": jobs,
         "device": device,
+        "qpu_seconds": seconds,
         "point_count": len(labels),
         "bonds": describe_bonds(campaign.model),
         "energy_unit": campaign.model.energy_unit,

@@ -3,6 +3,7 @@
 from typing import Any
 
 from flows.history import stored_names, stored_study
+from flows.queued import queued_in_store
 from flows.studies.ledger import Ledger
 from flows.studies.study import Study
 from storage.store import Store
@@ -32,4 +33,8 @@ def describe_store(location: str) -> dict[str, Any]:
         {"name": name, "jobs": describe_jobs(stored_study(ledger.store, name), ledger)}
         for name in stored_names(ledger.store)
     ]
-    return {"store": ledger.store.location, "campaigns": campaigns}
+    queued = [
+        {"id": job.id, "task": job.label, "backend": job.device.backend}
+        for job in queued_in_store(ledger)
+    ]
+    return {"store": ledger.store.location, "campaigns": campaigns, "queued": queued}

@@ -22,6 +22,10 @@ class SessionClosedError(DeviceError):
     """The device's session, a reserved span of time, has ended. The work can go on in a new one."""
 
 
+class JobCancelledError(DeviceError):
+    """The owner of a device's job has cancelled it. The run then buys nothing more."""
+
+
 class WorkFailedError(RuntimeError):
     """Some tasks of a run failed. The others are in the store, and a new run tries these again.
 

@@ -111,43 +111,108 @@ class SolverSettings(Table):
 
 
 def _backend(value: Any) -> str:
-    name = value.strip().lower() if isinstance(value, str) else ""
-    if not re.fullmatch(r"aer|(fake|ibm)_[a-z0-9_]{1,40}", name):
-        raise ValueError(f'expected "aer", "fake_<device>" or "ibm_<device>", not {value!r}')
-    return name
+    name = value.strip() if isinstance(value, str) else ""
+    if re.fullmatch(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*:[A-Za-z_]\w*", name, re.ASCII):
+        return name
+    if not re.fullmatch(r"aer|(fake|ibm)_[a-z0-9_]{1,40}", name.lower()):
+        raise ValueError(
+            f'expected "aer", "fake_<device>", "ibm_<device>" or "<module>:<function>", '
+            f"not {value!r}"
+        )
+    return name.lower()
+
+
+Qubit = Annotated[Integer, Field(ge=0)]
+_USUAL_SHOTS, _MOST_SHOTS = 1_000_000, 10**11
 
 
 class DeviceSettings(Table):
     """The [device] table, which says where circuits are measured and with how many shots."""
 
     backend: Annotated[str, BeforeValidator(_backend)]
-    """Where circuits run: "aer" (shots, no noise), "fake_*" (a device's calibration) or "ibm_*"."""
+    """Where circuits run: "aer" (shots, no noise), "fake_*" (a device's calibration), "ibm_*", or
+    "my_module:my_function" for any Qiskit BackendV2 that a function of no arguments returns."""
     mode: Literal["session", "batch", "job"] = "session"
-    """Qiskit Runtime's execution mode. IBM's Open plan has no sessions."""
+    """Qiskit Runtime's execution mode. A session is billed for as long as it is held, and IBM's
+    Open plan has none; "batch" is billed only for its jobs."""
     train: Literal["simulator", "device"] = "simulator"
     """Whether training goes on on the device, from the simulator's angles."""
-    shots: Integer = Field(1_000_000, ge=1, le=10**11)
-    """The whole budget for one point. Stored shots count toward it."""
+    shots: Integer | None = Field(None, ge=1, le=_MOST_SHOTS)
+    """The most shots for one point. Stored shots count toward it. Left out, 1,000,000 unless
+    `qpu_seconds` is given."""
+    qpu_seconds: Number | None = Field(None, gt=0, le=1e7)
+    """The most seconds of the quantum processor for one point, from which the shots follow. Stored
+    shots count toward it. With `shots` too, the tighter limit holds."""
+    copies: Integer | None = Field(None, ge=1, le=1000)
+    """The most copies of a circuit that run side by side. Left out, as many as good qubits allow if
+    `qpu_seconds` is given and the backend is IBM's or a fake one, and otherwise 1."""
+    qubits: tuple[Qubit, ...] | None = Field(None, min_length=1)
+    """The only qubits of the device that may be used."""
+    exclude_qubits: tuple[Qubit, ...] | None = None
+    """Qubits of the device that may not be used."""
     max_tasks: Integer = Field(2, ge=1, le=1000)
     """How many tasks may use the device at once."""
     readout_correction: bool = True
     """Undo each qubit's readout error. Changing this needs no new shots."""
+    noise_correction: bool | None = None
+    """Undo each qubit's damping by the gates, as learnt from the same circuits at zero angles.
+    Changing this needs no new shots. Left out, on if `qpu_seconds` is given."""
     zne: bool = False
-    """Extrapolate to zero noise from circuits whose two-qubit gates are tripled."""
+    """Extrapolate to zero noise from circuits with three times the noise of two-qubit gates."""
     twirling: bool = False
     """Runtime's Pauli twirling of gates and measurements."""
     dynamical_decoupling: bool = False
     """Runtime's dynamical decoupling of idle qubits."""
     train_share: Number = Field(0.3, gt=0, lt=1)
-    """With train = "device": the part of `shots` that training spends."""
+    """With train = "device": the part of the budget that training spends."""
     train_steps: Integer = Field(10, ge=1, le=10_000)
     """With train = "device": the number of optimiser steps."""
     remeasure: bool = False
-    """Spend `shots` afresh on every run, and keep the earlier measurements."""
+    """Spend the budget afresh on every run, and keep the earlier measurements."""
     account: str | None = Field(None, max_length=64)
     """The name of a saved Qiskit account. Left out, Qiskit's environment or default account."""
     timeout: Number = Field(86_400, gt=0)
     """Seconds to wait for one job. A later run picks the job up again."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("twirling", "dynamical_decoupling", "account"):
+            if self.is_custom and getattr(self, key):
+                raise refusal(key, "this needs Qiskit Runtime, which a backend of your own lacks")
+        for qubit in sorted(set(self.qubits or ()) & set(self.exclude_qubits or ())):
+            raise refusal("exclude_qubits", f"qubit {qubit} is among device.qubits too")
+        if self.noise_correction and not self.readout_correction:
+            raise refusal(
+                "noise_correction", "it corrects the readout too, so it needs readout_correction"
+            )
+        return self
+
+    @property
+    def is_custom(self) -> bool:
+        """Whether the backend comes from a function of the user's."""
+        return ":" in self.backend
+
+    @property
+    def most_shots(self) -> int:
+        return self.shots or (_MOST_SHOTS if self.qpu_seconds else _USUAL_SHOTS)
+
+    @property
+    def most_copies(self) -> int:
+        # Other vendors may run gates one after the other, or bill each, so that copies are not
+        # free.
+        return self.copies or (1000 if self.qpu_seconds and not self.is_custom else 1)
+
+    @property
+    def corrects_noise(self) -> bool:
+        by_default = bool(self.qpu_seconds) and self.readout_correction
+        return self.is_noisy and (
+            by_default if self.noise_correction is None else self.noise_correction
+        )
+
+    @property
+    def holds_session(self) -> bool:
+        """Whether the time between jobs is billed too."""
+        return self.mode == "session" and not self.is_custom
 
     @property
     def is_noisy(self) -> bool:

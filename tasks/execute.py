@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import threadpoolctl
 
-from nlce.errors import DeviceError, InputError, SessionClosedError, SolverError
+from nlce.errors import DeviceError, InputError, JobCancelledError, SessionClosedError, SolverError
 from nlce.record import Record
 from quantum.simulators.statevector import Cores, one_core
 from quantum.training.trainer import Progress
@@ -29,13 +29,15 @@ class Outcome:
     """How a job ended. Its record, if it has one, is in the store and not here.
 
     `message` gives the cause of a failure, and `seconds` the time spent solving. With
-    `is_unstored`, the store failed and not the solver, so a later run may well succeed.
+    `is_unstored`, the store failed and not the solver, so a later run may well succeed. With
+    `is_cancelled`, its owner has cancelled a job on the device.
     """
 
     status: Literal["solved", "reused", "failed", "session closed"]
     message: str = ""
     seconds: float = 0.0
     is_unstored: bool = False
+    is_cancelled: bool = False
 
 
 @cache
@@ -80,6 +82,8 @@ def execute(
         _solve(job, store, session, say, cores)
     except SessionClosedError as error:
         return Outcome("session closed", str(error))
+    except JobCancelledError as error:
+        return replace(failure(job, store, str(error)), is_cancelled=True)
     except OSError as error:
         return replace(failure(job, store, f"{type(error).__name__}: {error}"), is_unstored=True)
     except Exception as error:

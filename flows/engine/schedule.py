@@ -71,6 +71,7 @@ class Schedule:
         self._priority: dict[str, float] = {}
         self._ready: dict[bool, list[tuple[float, int, str]]] = {False: [], True: []}
         self._closures: Counter[str] = Counter()
+        self._stop: str | None = None  # why the device is given no more work
         self._add(list(range(len(study.points))))
 
     @property
@@ -129,14 +130,27 @@ class Schedule:
         """Empty the classical queue and the device's in turn, until both stay empty."""
         while self._ready[False] or self._ready[True]:
             self._drain(False, executor, observe, None)
-            if self._ready[True] and (device := self._study.campaign.device):
+            if self._stop:
+                self._drain(True, executor, observe, None)
+            elif self._ready[True] and (device := self._study.campaign.device):
                 from quantum.providers.choice import provider_for
 
                 # All classical work is done first, because a session is paid for while it is open.
-                with provider_for(device).session(
-                    self._ledger.store.journal("sessions")
-                ) as session:
+                waiting = (self.tally.jobs[key].problem for *_, key in self._ready[True])
+                limit = (
+                    int(sum(problem.most_seconds for problem in waiting))
+                    if self._is_held_on_budget
+                    else None
+                )
+                journal = self._ledger.store.journal("sessions")
+                with provider_for(device).session(journal, limit) as session:
                     self._drain(True, executor, observe, session)
+
+    @property
+    def _is_held_on_budget(self) -> bool:
+        """Whether a session's time counts against `qpu_seconds`, so that no other may follow."""
+        device = self._study.campaign.device
+        return bool(device and device.holds_session and device.qpu_seconds)
 
     def _drain(
         self, on_device: bool, executor: Executor, observe: Observer, session: str | None
@@ -167,6 +181,12 @@ class Schedule:
                 self._closures[job.key] += outcome.status == "session closed"
                 if outcome.status != "session closed":
                     self._settle(job, outcome, observe)
+                elif self._is_held_on_budget:
+                    self._stop = (
+                        "the session has ended, and another could exceed device.qpu_seconds; "
+                        'run again with device.mode = "batch", which is billed only for its jobs'
+                    )
+                    self._settle(job, failure(job, self._ledger.store, self._stop), observe)
                 elif self._closures[job.key] < _SESSIONS:
                     again.append(job)
                 else:
@@ -178,7 +198,9 @@ class Schedule:
             self._release(job)
 
     def _refusal(self, job: Job) -> Outcome | None:
-        """The failure of a job that must not start because of its parents, or None."""
+        """The failure of a job that must not start, as when a parent has failed, or None."""
+        if self._stop and job.problem.on_device:
+            return Outcome("failed", self._stop)
         if lacking := [p for p in job.problem.needs if not self._ledger.has(p)]:
             return Outcome("failed", f"it needs a {lacking[0].kind} that failed")
         # A cold start would leave other numbers in the store for good.
@@ -195,6 +217,8 @@ class Schedule:
                 "failed", "its record cannot be read back from the store", is_unstored=True
             )
         self.tally.outcomes[job.key] = outcome
+        if outcome.is_cancelled:
+            self._stop = "it was not sent, because another job of this run was cancelled"
         for key in self._children.pop(job.key, []):
             self._blockers[key] -= 1
             if not self._blockers[key]:

@@ -51,6 +51,15 @@ def _all_fields(point: xr.Dataset) -> dict[str, Any]:
     return json_fields(point, *names)
 
 
+def _seconds(point: xr.Dataset) -> dict[str, Any]:
+    """What a measured point has cost."""
+    if "shots" not in point or not np.isfinite(point["shots"]):
+        return {}
+    return {
+        "qpu_seconds": {name: float(point[f"qpu_seconds_{name}"]) for name in ("estimated", "used")}
+    }
+
+
 def document(result: Result, tasks: dict[str, int] | None = None) -> dict[str, Any]:
     """The whole JSON of a result: the fields that all kinds share, and those of its layout."""
     dataset, point_json = result.dataset, result.layout.point_json or _all_fields
@@ -73,6 +82,7 @@ def document(result: Result, tasks: dict[str, int] | None = None) -> dict[str, A
             | ({"solver": planned.swept} if planned.swept else {})
             | point_json(point)
             | counts
+            | _seconds(point)
             | (
                 {"reference": describe_reference(planned.model, result.lattice)}
                 if has_reference

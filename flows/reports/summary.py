@@ -49,10 +49,20 @@ def _power_of_ten(size: float) -> int:
 
 
 def total_error(errors: xr.DataArray) -> Reals:
-    """The total error. Systematic errors add up, and the statistical one joins in quadrature."""
-    values = errors.transpose("error", ...).values
-    result: Reals = np.hypot(values[:-1].sum(axis=0), values[-1])
+    """The total error. Systematic errors add up, and those of measuring join in quadrature."""
+    systematic, statistical = error_parts(errors)
+    result: Reals = np.hypot(systematic, statistical)
     return result
+
+
+def error_parts(errors: xr.DataArray) -> tuple[Reals, Reals]:
+    """The sum of the systematic errors, and that of measuring: from shots and the device's bias.
+
+    A device's bias that cannot be estimated is left out, and a warning says so.
+    """
+    parts = dict(zip(errors["error"].values, errors.transpose("error", ...).values, strict=True))
+    statistical, bias = parts.pop("statistical"), np.nan_to_num(parts.pop("device", 0.0))
+    return sum(parts.values(), 0 * bias), np.hypot(statistical, bias)
 
 
 def _cell(point: xr.Dataset, energy_scale: float, column: Column) -> str:
@@ -121,6 +131,13 @@ def error_lines(result: Result) -> list[str]:
             )
             lines.append(f"Largest errors in {quantity}: {', '.join(parts)}.")
             break
+    if "qpu_seconds_used" in dataset:
+        estimated, used = (
+            dataset[f"qpu_seconds_{name}"].dropna("point", how="all")
+            for name in ("estimated", "used")
+        )
+        told = f"{float(used.sum()):,.0f} s used, " if len(used) == len(estimated) else ""
+        lines.append(f"QPU time of these results: {told}{float(estimated.sum()):,.0f} s estimated.")
     return lines + result.layout.remarks(dataset) + result.notes
 
 

@@ -5,27 +5,31 @@ one set of angles, which may have been taken in several batches.
 """
 
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 from flows.studies.ledger import Ledger
 from flows.studies.row import Row
 from flows.studies.study import Study
-from nlce.arrays import Integers
 from nlce.parsing import Table
 from nlce.record import Record
+from quantum.measurement.billing import Bill
 from quantum.measurement.cluster import ClusterSubject
-from quantum.measurement.estimate import estimate
+from quantum.measurement.estimate import Estimate, estimate
 from quantum.measurement.experiment import Matrices
+from quantum.measurement.receipts import bill_of, ended_jobs
 from quantum.measurement.ring import RingSubject
-from quantum.measurement.training import training_budget
 from quantum.settings import DeviceSettings
 from tasks.problems.allocation import Allocation
 from tasks.problems.counts import Measurement, Series
 from tasks.problems.device_training import Tuning
 from tasks.problems.problem import Job, Problem
-from tasks.problems.sources import Source, subject_of
+from tasks.problems.sources import Source, sheet_of, subject_of
 
 _T = TypeVar("_T", bound=Table)
+
+
+_estimates: WeakKeyDictionary[Ledger, dict[tuple[Any, ...], Estimate]] = WeakKeyDictionary()
 
 
 @dataclass
@@ -33,56 +37,93 @@ class Measuring:
     """How far one point's measurement has come, with its jobs up to now.
 
     `counts` holds, for each source, its trained record and its batches, once all are there.
+    `training` holds the records of any training on the device that this measurement pays for.
+    With `of_bias`, the copies of the matrices stand for the device's bias in place of the shots.
     """
 
     device: DeviceSettings
     seed: int
+    ledger: Ledger
+    of_bias: bool = False
     jobs: list[Job] = field(default_factory=list)
     counts: list[tuple[Series, Record, list[Record]]] | None = None
-    training_shots: int = 0
+    training: list[Record] = field(default_factory=list)
 
-    def estimates(self) -> list[tuple[ClusterSubject | RingSubject, Matrices]]:
-        """Each measured subject with stacks of its matrices: as measured, and then resampled."""
-        found = []
+    def _estimated(self) -> list[tuple[ClusterSubject | RingSubject, Estimate]]:
+        found, known, device = [], _estimates.setdefault(self.ledger, {}), self.device
         for series, trained, batches in self.counts or ():
             subject = subject_of(series.source, trained)
-            correct = self.device.readout_correction and self.device.is_noisy
-            seed = [self.seed, int(series.key[:8], 16)]
-            experiment = subject.experiment(zne=self.device.zne)
-            stacks = estimate(experiment, batches, correct_readout=correct, seed=seed)
-            found.append((subject, stacks))
+            key = series.key, device, *(job for batch in batches for job in batch.facts["jobs"])
+            if key not in known:
+                known[key] = estimate(
+                    sheet_of(subject, device),
+                    batches,
+                    correct_readout=device.readout_correction and device.is_noisy,
+                    correct_noise=device.corrects_noise,
+                    seed=[self.seed, int(series.key[:8], 16)],
+                )
+            found.append((subject, known[key]))
         return found
 
+    def estimates(self) -> list[tuple[ClusterSubject | RingSubject, Matrices]]:
+        """Each measured subject with stacks of its matrices: as measured, and then their copies."""
+        return [
+            (subject, found.biased if self.of_bias and found.biased else found.resampled)
+            for subject, found in self._estimated()
+        ]
+
+    @property
+    def knows_bias(self) -> bool:
+        """Whether all shots came with the lessons from which the device's bias is estimated."""
+        return bool(self.counts) and all(found.biased for _, found in self._estimated())
+
+    @property
+    def bill(self) -> Bill:
+        """What the records so far have cost, with the jobs that brought no result."""
+        store = self.ledger.store
+        problems = [job.problem for job in self.jobs if isinstance(job.problem, Measurement)]
+        records = [*self.training, *filter(None, map(self.ledger.get, problems))]
+        total = sum((bill_of(record, store.journal("sessions")) for record in records), Bill())
+        lost = sum(
+            sum(ended_jobs(store.journal(job.key)).values())
+            for job in self.jobs
+            if job.problem.on_device
+        )
+        return total + Bill(used=lost)
+
     def annotate(self, row: Row) -> None:
-        """Add the shots that were spent to the row, and the warning of a noisy device's bias."""
-        shots = sum(batch.facts["shots"] for *_, batches in self.counts or () for batch in batches)
-        row.add(shots=shots + self.training_shots)
-        if self.device.is_noisy and self.counts:
+        """Add what was spent to the row, and what must be said of a noisy device's bias."""
+        batches = [batch for *_, of_source in self.counts or () for batch in of_source]
+        row.add(shots=sum(record.facts["shots"] for record in (*batches, *self.training)))
+        bill, backend = self.bill, self.device.backend
+        row.add(qpu_seconds_estimated=bill.estimated, qpu_seconds_used=bill.used)
+        if times := sorted({time for batch in batches if (time := batch.facts.get("calibrated"))}):
+            row.notes.append(f"The calibration of {backend} is from {' and '.join(times)}.")
+        if not (self.device.is_noisy and self.counts):
+            return
+        row.knows_bias = self.knows_bias
+        if not row.knows_bias:
             row.warnings["device-bias"] = (
-                f"measured on {self.device.backend}: the error bars hold shot noise only, and "
-                "leave out the device's bias"
+                f"measured on {backend}: some shots were taken without the circuits that learn its "
+                "noise, so the error bars leave out the device's bias; device.remeasure takes "
+                "them anew"
+            )
+        elif not self.device.corrects_noise:
+            row.warnings["device-bias"] = (
+                f"measured on {backend}: the values hold the bias that the error `device` "
+                "estimates; device.noise_correction = true takes most of it off, without new shots"
             )
 
 
-def _series(study: Study[_T], index: int, source: Source, ledger: Ledger) -> Series | None:
+def series_of(study: Study[_T], index: int, source: Source, ledger: Ledger) -> Series | None:
     """The series to which a source's shots belong, or None until its angles are known."""
     device, seed = study.campaign.device, study.points[index].solver.seed
     assert device
     # The budget is no part of a tuning's key, so any value finds the record.
-    trained = Tuning(source, device, 0) if device.train == "device" else source.training
+    trained = Tuning(source, device) if device.train == "device" else source.training
     if (record := ledger.get(trained)) is None:
         return None
     return Series.of(source, trained, record, device.identity(), seed, study.epoch)
-
-
-def stored_shots(study: Study[_T], index: int, source: Source, ledger: Ledger) -> list[Integers]:
-    """The shots of each finished batch that the point can use."""
-    device, series = study.campaign.device, _series(study, index, source, ledger)
-    if device is None or series is None:
-        return []
-    batches = ledger.store.journal(series.key).names()
-    records = (ledger.get(Measurement(series, device, batch, ())) for batch in batches)
-    return [record.arrays["shots"] for record in records if record]
 
 
 def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
@@ -94,23 +135,36 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
     device, seed = study.campaign.device, study.points[index].solver.seed
     if device is None or not (sources := study.sources(index, ledger)):
         return None
-    state = Measuring(device, seed)
+    state = Measuring(device, seed, ledger, study.of_bias)
     trained: list[Problem] = [source.training for _, source in sources]
     if not all(map(ledger.has, trained)):
         return state
     if device.train == "device":
-        budget = training_budget(device) // len({problem.key for problem in trained})
-        trained = [Tuning(source, device, budget) for _, source in sources]
+        circuits = len({problem.key for problem in trained})
+        trained = [Tuning(source, device, circuits) for _, source in sources]
         for (name, _), problem in zip(sources, trained, strict=True):
             state.jobs.append(Job(problem, study.label(index, f"train on device {name}")))
     records = [record for problem in trained if (record := ledger.get(problem))]
     if len(records) < len(trained):
         return state
-    if study.epoch == 0:  # measuring again does not train again, and so has the whole budget
+    if (
+        device.train == "device" and study.epoch == 0
+    ):  # measuring again does not train again, and so has the whole budget
         distinct = {problem.key: record for problem, record in zip(trained, records, strict=True)}
-        state.training_shots = sum(record.facts.get("shots", 0) for record in distinct.values())
-    series = tuple(filter(None, (_series(study, index, source, ledger) for _, source in sources)))
-    allocation = Allocation(series, device, device.shots - state.training_shots)
+        state.training = list(distinct.values())
+    series = tuple(filter(None, (series_of(study, index, source, ledger) for _, source in sources)))
+    shots, seconds = (
+        device.most_shots - sum(record.facts["shots"] for record in state.training),
+        device.qpu_seconds,
+    )
+    if (
+        seconds and state.training
+    ):  # its share is set aside whole, so that no later bill moves a key
+        lost = sum(
+            sum(ended_jobs(ledger.store.journal(problem.key)).values()) for problem in trained
+        )
+        seconds = seconds * (1 - device.train_share) - lost
+    allocation = Allocation(series, device, shots, seconds)
     state.jobs.append(Job(allocation, study.label(index, "share out shots")))
     if (shared := ledger.get(allocation)) is None:
         return state

@@ -12,11 +12,13 @@ class Row:
     """One point of a result: variables as (dimensions, values), and warnings by code.
 
     A warning says that a number may be wrong. A note says what right numbers leave out.
+    `knows_bias` is false if it was measured on a device whose bias cannot be estimated.
     """
 
     variables: dict[str, tuple[tuple[str, ...], Any]] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    knows_bias: bool = True
 
     def add(self, *dimensions: str, **values: Any) -> None:
         """Add variables that share these dimensions, as in `row.add("k", "band", omega=omega)`."""

@@ -1,8 +1,10 @@
 """The questions that every kind of study answers: which jobs it needs, and what they show."""
 
+import copy
 from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from flows.campaign.campaign import Campaign, Point
@@ -23,8 +25,10 @@ class Study(ABC, Generic[_T]):
 
     Its answers depend only on the campaign and on the store, so that a plan, a run and a report
     agree. `index` numbers the points. `epoch` counts the fresh measurements of a campaign with
-    `remeasure`.
+    `remeasure`. With `of_bias`, what a row calls its statistical error is the device's bias.
     """
+
+    of_bias = False
 
     def __init__(self, campaign: Campaign, epoch: int = 0) -> None:
         self.campaign, self.epoch = campaign, epoch
@@ -73,7 +77,34 @@ class Study(ABC, Generic[_T]):
         rows = [self.row(index, ledger) for index in range(len(self.points))]
         for row, slips in zip(rows, slips_of(self.campaign), strict=True):
             row.warnings, row.notes = slips.warnings | row.warnings, slips.notes + row.notes
-        return self.finish(stack_rows(self.campaign, rows))
+        result = self.finish(stack_rows(self.campaign, rows))
+        return (
+            self._with_device_errors(result, ledger)
+            if self.campaign.device and "error" in result.coords
+            else result
+        )
+
+    def _with_device_errors(self, result: xr.Dataset, ledger: Ledger) -> xr.Dataset:
+        """Add the error `device`: 0 without noise, and NaN where it cannot be estimated.
+
+        A statistical error is the spread of a value over copies of the measured matrices. Over the
+        copies that stand for the bias, the same reduction gives this error, for any kind of study.
+        """
+        errors = result[[name for name in result.data_vars if "error" in result[name].dims]]
+        bias = 0 * errors.sel(error=["statistical"])
+        if self.campaign.device and self.campaign.device.is_noisy:
+            twin = copy.copy(self)
+            twin.of_bias = True
+            rows = [twin.row(index, ledger) for index in range(len(self.points))]
+            spread = twin.finish(stack_rows(self.campaign, rows))[list(errors)].sel(
+                error=["statistical"]
+            )
+            is_known = xr.DataArray([row.knows_bias for row in rows], dims="point")
+            bias = spread.reindex_like(bias).where(is_known)
+        joined = xr.concat(
+            [errors, bias.assign_coords(error=np.array(["device"], dtype=object))], "error"
+        )
+        return result.drop_dims("error").merge(joined, compat="override")
 
 
 def refuse_unless(condition: object, message: str) -> None:

@@ -5,13 +5,16 @@ total, the sum is least when n is proportional to σ (Neyman allocation). Here �
 probe's error for a single shot.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.errors import InputError
+from quantum.measurement.billing import GRAIN, SESSION_GAP, Tariff, packed
 from quantum.measurement.experiment import Experiment
+from quantum.measurement.sheet import Sheet
 from quantum.measurement.subject import Subject
 from quantum.settings import DeviceSettings
 
@@ -19,13 +22,15 @@ from quantum.settings import DeviceSettings
 # the device's noise makes uncertain.
 _EVEN = 0.1
 # Each of the two readout calibrations gets this part of a subject's shots.
-_CALIBRATION = 0.02
+_CALIBRATION = 0.01
+# The lessons of a family together get this part of its shots.
+_LESSONS = 0.12
 # Slopes are averaged over this many noisy points, whose variance is capped to keep them sensible.
 _POINTS = 6
 _LARGEST_VARIANCE = 0.01
 _FINITE_DIFFERENCE = 1e-6
-# Fewer shots than this give no honest error bar. Twirling needs a multiple of it.
-GRAIN = 16
+# A job has about this many rows for each probe. More would follow the shares more finely.
+_ROWS = 4
 
 
 def sensitivities(subject: Subject, experiment: Experiment, shots: int) -> Reals:
@@ -81,25 +86,30 @@ def least_shots(circuits: int, settings: DeviceSettings) -> int:
 
 
 def share_out(
-    errors: Sequence[Reals], stored: Sequence[Integers], budget: int, settings: DeviceSettings
+    sheets: Sequence[Sheet],
+    errors: Sequence[Reals],
+    stored: Sequence[Integers],
+    left: int,
+    settings: DeviceSettings,
 ) -> list[Integers]:
-    """Share out what the `stored` shots have left of `budget`, and give the further shots.
+    """Share out up to `left` further shots, beside the `stored` ones.
 
-    Each list has one array for each subject. `errors` has the `sensitivities` of its probes.
-    `stored` and the result have two more entries at the end, for the readout calibrations.
-
-    All circuits of a job must have equal shots. To need few jobs, shots are rounded to a ladder of
-    powers of two, which costs 2% of the error.
+    Each list has one entry for each subject. `errors` has the `sensitivities` of its experiment's
+    probes, and `stored` and the result have the shots of all probes on its sheet.
     """
     boundaries = np.cumsum([len(of_subject) for of_subject in errors])[:-1]
     error = np.concatenate(errors)
-    have = np.concatenate([of_subject[:-2] for of_subject in stored])
-    spent = int(sum(of_subject.sum() for of_subject in stored))
-    left, unmeasured = budget - spent, int((have == 0).sum())
-    if not unmeasured and left <= budget // 100:  # what rounding left over is not worth a job
-        return [np.zeros_like(of_subject) for of_subject in stored]
+    have = np.concatenate(
+        [shots[: sheet.measured] for sheet, shots in zip(sheets, stored, strict=True)]
+    )
+    spent, unmeasured = int(sum(shots.sum() for shots in stored)), int((have == 0).sum())
+    nothing = [np.zeros(len(sheet), int) for sheet in sheets]
+    if (
+        not unmeasured and left <= (spent + left) // 20
+    ):  # what rounding left over is not worth a job
+        return nothing
     if left < (least := least_shots(unmeasured, settings)):
-        raise _too_few(least, left, spent)
+        raise _too_few(least, left, spent, settings)
     share = _EVEN / len(error) + (1 - _EVEN) * error / (error.sum() or 1)
 
     def lacking(total: float) -> Reals:
@@ -107,33 +117,54 @@ def share_out(
         result: Reals = np.maximum(total * share - have, 0)
         return result
 
-    wanted = lacking(_largest(lambda total: lacking(total).sum() <= left, budget / _EVEN))
+    wanted = lacking(_largest(lambda total: lacking(total).sum() <= left, (spent + left) / _EVEN))
     is_slight = wanted < np.maximum(GRAIN, have / 16)
     wanted[(have > 0) & is_slight] = 0
-    calibration = _CALIBRATION * settings.is_noisy
-    parts = [
-        np.append(of_subject, [calibration * of_subject.sum()] * 2)
-        for of_subject in np.split(wanted, boundaries)
-    ]
-    wanted = np.concatenate(parts)
-    if not wanted.any():
-        return [np.zeros(len(part), int) for part in parts]
-    steps = np.rint(np.log2(np.where(wanted > 0, wanted, 1) / wanted.max()))
+    parts = list(zip(sheets, np.split(wanted, boundaries), strict=True))
+    for learns in (True, False):  # the lessons are given up where the shots do not reach for them
+        shares = [_with_calibrations(sheet, part, settings, learns=learns) for sheet, part in parts]
 
-    def shots(top: float) -> Integers:
-        """The ladder whose highest step is `top`, in whole grains and one at least."""
-        result: Integers = (wanted > 0) * GRAIN * np.maximum(1, top * 2**steps // GRAIN).astype(int)
-        return result
+        def total(factor: float, shares: list[Reals] = shares) -> int:
+            return sum(int(_in_rows(factor, part).sum()) for part in shares)
 
-    found = shots(_largest(lambda top: shots(top).sum() <= left, left))
-    if found.sum() > left:
-        if unmeasured:
-            raise _too_few(int(found.sum()), left, spent)
-        found[:] = 0
-    return np.split(found, np.cumsum([len(part) for part in parts])[:-1])
+        if total(0) <= left:
+            factor = _largest(lambda factor: total(factor) <= left, 2.0)
+            return [_in_rows(factor, part) for part in shares]
+    if unmeasured:
+        raise _too_few(total(0), left, spent, settings)
+    return nothing
 
 
-def _too_few(needed: int, left: int, spent: int) -> InputError:
+def _with_calibrations(
+    sheet: Sheet, wanted: Reals, settings: DeviceSettings, *, learns: bool
+) -> Reals:
+    """The wanted shots of a whole sheet, from those of its experiment."""
+    shots = np.zeros(len(sheet))
+    shots[: sheet.measured] = wanted
+    shots[sheet.measured : sheet.measured + 2] = _CALIBRATION * settings.is_noisy * wanted.sum()
+    of_family = np.bincount(sheet.families, wanted)
+    letters = np.bincount([lesson.family for lesson in sheet.lessons])
+    for family, _, plus in sheet.lessons if learns else ():
+        shots[plus : plus + 2] = _LESSONS * of_family[family] / (2 * letters[family])
+    return shots
+
+
+def _in_rows(factor: float, wanted: Reals) -> Integers:
+    """`factor` times the wanted shots, rounded to whole rows of one job, and to one at least."""
+    rows = _ROWS * max(1, int(np.count_nonzero(wanted)))
+    unit = GRAIN * max(1, int(factor * wanted.sum() / rows / GRAIN))
+    result: Integers = (
+        (wanted > 0) * unit * np.maximum(1, np.rint(factor * wanted / unit)).astype(int)
+    )
+    return result
+
+
+def _too_few(needed: int, left: int, spent: int, settings: DeviceSettings) -> InputError:
+    if settings.qpu_seconds and (settings.shots is None or spent + left < settings.shots):
+        return InputError(
+            f"device.qpu_seconds: circuits that are not yet measured need {needed:,} shots at "
+            f"least, and the seconds that are left pay for {left:,}; raise it"
+        )
     return InputError(
         f"device.shots: circuits that are not yet measured need {needed:,} shots at least, and "
         f"{spent:,} stored ones count toward the budget; raise it by {needed - left:,} or more"
@@ -142,7 +173,7 @@ def _too_few(needed: int, left: int, spent: int) -> InputError:
 
 def expected_error(errors: Sequence[Reals], shots: Sequence[Integers]) -> float:
     """The statistical error √(Σ σ²/n) that these shots give on a noiseless device."""
-    variances = ((sigma**2 / n[:-2]).sum() for sigma, n in zip(errors, shots, strict=True))
+    variances = ((sigma**2 / n[: len(sigma)]).sum() for sigma, n in zip(errors, shots, strict=True))
     return float(np.sqrt(sum(variances)))
 
 
@@ -153,3 +184,30 @@ def _largest(fits: Callable[[float], bool | np.bool], high: float) -> float:
         middle = (low + high) / 2
         low, high = (middle, high) if fits(middle) else (low, middle)
     return low
+
+
+def share_out_seconds(
+    sheets: Sequence[Sheet],
+    errors: Sequence[Reals],
+    stored: Sequence[Integers],
+    left: tuple[int, float],
+    tariff: Tariff,
+    settings: DeviceSettings,
+) -> list[Integers]:
+    """`share_out`, within the shots and the seconds that are `left`, whichever are fewer.
+
+    The seconds also pay for each job, and the number of jobs is known only once the shots are. So
+    it is raised until it holds.
+    """
+    shots, seconds = left
+    gap, jobs = SESSION_GAP * settings.holds_session, len(sheets)
+    while True:
+        if math.isfinite(seconds):
+            shots = min(shots, tariff.executions_within(seconds - gap * jobs, jobs))
+        found = share_out(sheets, errors, stored, shots, settings)
+        needed = sum(
+            len(list(packed(sheet.probes, part))) for sheet, part in zip(sheets, found, strict=True)
+        )
+        if needed <= jobs or not math.isfinite(seconds):
+            return found
+        jobs = needed

@@ -18,8 +18,8 @@ from nlce.geometry.isometry import Permutation
 from nlce.models.bare_states import BareStates, flips
 from nlce.models.pauli import Hamiltonian, Rotation
 from nlce.models.spins import qubits_of
-from nlce.reduction.effective import block_diagonalise
-from nlce.reduction.embedding import Slots, embed
+from nlce.reduction.effective import EffectiveHamiltonian, block_diagonalise
+from nlce.reduction.embedding import Hopping, Slots, embed
 from nlce.reduction.sums import completed
 from nlce.subspace import Solution, Subspace
 from quantum.measurement.experiment import Experiment, Form, Matrices, Product, groups, scaled
@@ -248,10 +248,24 @@ class ClusterSubject:
             return np.array([effective.ground_energy * (weight if self.embeddings else 1)])
         matrix = effective.matrix
         if self.embeddings:  # by Parseval's theorem, the amplitudes' error is the rms error of ω
-            matrix, slots = completed(cluster, effective).matrix, Slots.of_flavours(cluster.model)
-            matrix = embed(slots, slots, [(where, matrix) for where in self.embeddings]).amplitudes
+            matrix = self._embedded(effective).amplitudes
         result: Array = matrix.ravel() / math.sqrt(matrix.shape[-1])
         return result
+
+    def part(self, matrices: Matrices) -> Array:
+        """The `effect`, with its hopping amplitudes as H_eff(k) on a grid that all share."""
+        cluster = self.trained.cluster
+        if not (self.bare.particles and self.embeddings):
+            return self.effect(matrices)
+        effective = block_diagonalise(self.subspace(matrices), real=cluster.is_real)
+        bloch = self._embedded(effective).bloch(cluster.model.lattice.zone_grid())
+        result: Array = bloch.ravel() / math.sqrt(bloch.size / bloch.shape[-1])
+        return result
+
+    def _embedded(self, effective: EffectiveHamiltonian) -> Hopping:
+        cluster = self.trained.cluster
+        matrix, slots = completed(cluster, effective).matrix, Slots.of_flavours(cluster.model)
+        return embed(slots, slots, [(where, matrix) for where in self.embeddings])
 
     def cost_experiment(self, points: Sequence[Reals], *, zne: bool) -> Experiment:
         """The circuits that measure the cost at each set of angles in `points`.

@@ -79,6 +79,9 @@ class RingSubject:
         norm = self.preparation.hamiltonian.norm_bound / 2 * matrices["norm"]
         return np.append(matrices["hamiltonian"], norm) / math.sqrt(len(self.insertions))
 
+    def part(self, matrices: Matrices) -> Array:
+        return self.effect(matrices)
+
     def cost_experiment(self, points: Sequence[Reals], *, zne: bool) -> Experiment:
         """The circuits that measure the energy at each set of angles in `points`."""
         operator = self.preparation.hamiltonian

@@ -20,6 +20,9 @@ class Subject(Protocol):
     def effect(self, matrices: Matrices) -> Array:
         """The numbers that the shots are to make precise, scaled so that errors add in squares."""
 
+    def part(self, matrices: Matrices) -> Array:
+        """The same, in a form that can be added up over the subjects of one point."""
+
     def cost_experiment(self, points: Sequence[Reals], *, zne: bool) -> Experiment:
         """The circuits that measure the training cost at each of these sets of angles."""
 

@@ -11,9 +11,10 @@ import numpy as np
 from nlce.arrays import Integers, Reals
 from nlce.errors import InputError
 from nlce.record import Journal, Record
-from quantum.measurement.budget import GRAIN
-from quantum.measurement.estimate import estimate, with_calibration
+from quantum.measurement.billing import GRAIN, SESSION_GAP, Tariff
+from quantum.measurement.estimate import estimate
 from quantum.measurement.experiment import Probe
+from quantum.measurement.sheet import Sheet, with_calibration
 from quantum.measurement.subject import Subject
 from quantum.settings import DeviceSettings
 from quantum.training.costs import Cost
@@ -28,9 +29,18 @@ _FINITE_DIFFERENCE = 1e-5
 Sampler = Callable[[str, int, list[Probe], Integers], Record]
 
 
-def training_budget(settings: DeviceSettings) -> int:
-    """The shots of one point that go into training on the device."""
-    return int(settings.train_share * settings.shots) if settings.train == "device" else 0
+def training_budget(settings: DeviceSettings, tariff: Tariff, circuits: int) -> int:
+    """The shots with which each of a point's `circuits` is trained on the device."""
+    if settings.train != "device":
+        return 0
+    shots = int(settings.train_share * settings.most_shots) // circuits
+    if not settings.qpu_seconds:
+        return shots
+    jobs = settings.train_steps
+    seconds = settings.train_share * settings.qpu_seconds / circuits
+    return min(
+        shots, tariff.executions_within(seconds - SESSION_GAP * settings.holds_session * jobs, jobs)
+    )
 
 
 def least_training_shots(subject: Subject, settings: DeviceSettings) -> int:
@@ -90,20 +100,26 @@ def _step(
     if shots[0] <= 0:
         raise InputError(
             f"device.shots: a training step has {used.sum():,} circuits but only {allowed:,} "
-            "shots; raise shots or train_share, or lower train_steps"
+            "shots; raise the budget or train_share, or lower train_steps"
         )
     counts = sample(f"step-{step}", experiment.qubits, probes, shots)
     correct = settings.readout_correction and settings.is_noisy
     costs = subject.costs(
-        estimate(experiment, [counts], correct_readout=correct, seed=[step], replicas=50)
+        estimate(
+            Sheet(experiment, learns=False),
+            [counts],
+            correct_readout=correct,
+            seed=[step],
+            replicas=50,
+        ).resampled
     )
     slopes = (costs[:, 0::2] - costs[:, 1::2]) / (2 * _REACH)
     trust = np.clip(1 - 4 * slopes[1:].var(axis=0) / np.maximum(slopes[0] ** 2, 1e-300), 0, 1)
     lengths = np.clip(-trust * slopes[0] / curvatures, -_REACH, _REACH)
     arrays = {"angles": angles + lengths @ directions}
     arrays["costs"] = np.append(state.arrays["costs"], costs[0].mean())
-    jobs = state.facts["jobs"] + counts.facts["jobs"]
-    return Record(arrays, {"shots": state.facts["shots"] + int(shots.sum()), "jobs": jobs})
+    facts = {name: state.facts.get(name, []) + counts.facts[name] for name in ("jobs", "bills")}
+    return Record(arrays, facts | {"shots": state.facts["shots"] + int(shots.sum())})
 
 
 def _stiffest(cost: Cost, angles: Reals, step: int) -> tuple[Reals, Reals]:

@@ -3,7 +3,9 @@
 Credentials stay with Qiskit. Only names and ids pass through here.
 """
 
+import math
 from collections.abc import Callable
+from functools import partial
 from http import HTTPStatus
 from typing import Any, TypeVar
 
@@ -12,7 +14,7 @@ from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import QiskitRuntimeService
 from qiskit_ibm_runtime.accounts import AccountNotFoundError, InvalidAccountError
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
-from qiskit_ibm_runtime.exceptions import IBMInputValueError
+from qiskit_ibm_runtime.exceptions import IBMInputValueError, IBMRuntimeError, RuntimeJobNotFound
 
 from nlce.errors import DeviceError, InputError
 from nlce.parsing import suggestion
@@ -91,10 +93,56 @@ def remote_backend(service: QiskitRuntimeService, name: str) -> Any:
         ) from None
 
 
-def check_quota(service: QiskitRuntimeService) -> None:
-    """Refuse an account whose quota is used up, since its jobs would never start."""
-    if patiently(service.usage).get("usage_limit_reached"):
+def seconds_left(service: QiskitRuntimeService) -> float:
+    """What is left of the instance's quota. It is infinite if there is no limit in seconds."""
+    usage = patiently(service.usage)
+    return (
+        0.0 if usage.get("usage_limit_reached") else usage.get("usage_remaining_seconds", math.inf)
+    )
+
+
+def check_quota(service: QiskitRuntimeService, seconds: float) -> None:
+    """Refuse work that the quota cannot pay for, since its jobs would wait or be cut short."""
+    if (left := seconds_left(service)) <= 0:
         raise InputError(
             "device.account: the instance has used up its quota, so jobs would wait for ever. "
             "Raise its limit, choose another instance, or run again in the next period"
         )
+    if left < seconds:
+        raise InputError(
+            f"device.account: the instance has {left:,.0f} s of its quota left, and the work that "
+            f"is still to be sent needs about {seconds:,.0f} s. Lower device.qpu_seconds or "
+            "device.shots, raise the instance's limit, or run again in the next period"
+        )
+
+
+def listed_jobs(service: QiskitRuntimeService, **filters: Any) -> list[str]:
+    """The ids of the jobs that the service lists for these filters.
+
+    `service.jobs` pages on until it has as many as the service says there are, which never ends if
+    that count is ahead of the list. This stops at the first page that brings nothing new.
+    """
+    found: dict[str, None] = {}
+    while True:
+        ask = partial(service._active_api_client.jobs_get, limit=100, skip=len(found), **filters)
+        page, known = patiently(ask), len(found)
+        found |= dict.fromkeys(job["id"] for job in page["jobs"])
+        if not known < len(found) < page["count"]:
+            return list(found)
+
+
+def find_job(service: QiskitRuntimeService, name: str) -> Any:
+    """The job with this id, or None if the service does not know it."""
+    try:
+        return patiently(partial(service.job, name))
+    except RuntimeJobNotFound:
+        return None
+
+
+def seconds_used(job: Any) -> float | None:
+    """What a job has cost, by the running count until it is billed; None if it is not told."""
+    try:
+        used = patiently(partial(job.usage, partial=True))
+    except IBMRuntimeError:
+        return None
+    return None if used is None else float(used)

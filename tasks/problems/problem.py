@@ -87,6 +87,11 @@ class Problem(ABC):
         return 1.0
 
     @property
+    def most_seconds(self) -> float:
+        """The most seconds of a quantum processor that it may take, under a budget of those."""
+        return 0.0
+
+    @property
     def memory(self) -> int:
         """An estimate of the most bytes that solving holds at once, on top of BASE_MEMORY."""
         return 0

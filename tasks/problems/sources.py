@@ -4,8 +4,9 @@ A *source* names a circuit before its angles are known, and so can enter a key. 
 makes the *subject*, which knows what to measure and how that affects the result.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nlce.arrays import Reals
 from nlce.clusters.scheme import Embedding
@@ -13,13 +14,17 @@ from nlce.geometry.isometry import Permutation
 from nlce.record import Record
 from quantum.measurement.cluster import ClusterSubject
 from quantum.measurement.ring import RingSubject
-from quantum.measurement.training import Sampler
+from quantum.measurement.sheet import Sheet
+from quantum.measurement.subject import Subject
 from quantum.rings.preparation import Insertion
 from quantum.settings import DeviceSettings
 from quantum.training.starts import Trained
 from tasks.problems.circuit import Training
 from tasks.problems.problem import Context
 from tasks.problems.ring_state import RingState
+
+if TYPE_CHECKING:
+    from quantum.providers.sampling import Device
 
 
 @dataclass(frozen=True)
@@ -88,8 +93,13 @@ def subject_of(source: Source, trained: Record) -> ClusterSubject | RingSubject:
     return source.subject(trained.arrays["angles"], trained.arrays.get("ground_angles"))
 
 
-def sampler_of(key: str, device: DeviceSettings, context: Context) -> Sampler:
-    """The function that runs circuits on the device for the problem with this key.
+def sheet_of(subject: Subject, device: DeviceSettings) -> Sheet:
+    """All circuits that a batch of the subject's shots has on this device."""
+    return Sheet(subject.experiment(zne=device.zne), learns=device.is_noisy)
+
+
+def device_of(key: str, settings: DeviceSettings, context: Context, losable: float) -> "Device":
+    """The access to the device for the problem with this key.
 
     It notes its jobs in that key's journal, so that a restart finds them and does not pay again.
     """
@@ -97,7 +107,12 @@ def sampler_of(key: str, device: DeviceSettings, context: Context) -> Sampler:
     from quantum.providers.choice import provider_for
     from quantum.providers.sampling import Device
 
-    journal, store_id, session = context.journal(key), context.store_id, context.session
     return Device(
-        provider_for(device), journal, key=key, store_id=store_id, session=session, say=context.say
-    ).sample
+        provider_for(settings),
+        context.journal(key),
+        key=key,
+        store_id=context.store_id,
+        session=context.session,
+        say=context.say,
+        losable=losable if settings.qpu_seconds else math.inf,
+    )

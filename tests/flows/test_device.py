@@ -40,9 +40,9 @@ def sampled(monkeypatch):
     """The qubits and shots of every batch that reaches the device."""
     sample, calls = Device.sample, []
 
-    def spy(self, name, qubits, probes, shots):
+    def spy(self, name, qubits, probes, shots, *more):
         calls.append((qubits, int(shots.sum())))
-        return sample(self, name, qubits, probes, shots)
+        return sample(self, name, qubits, probes, shots, *more)
 
     monkeypatch.setattr(Device, "sample", spy)
     return calls
@@ -111,7 +111,7 @@ def test_mitigation_halves_the_bias_and_readout_correction_needs_no_shots():
     bias = [abs(result.ground_energy - exact).item() for result in (raw, corrected, best)]
     assert bias[1] < bias[0]
     assert bias[2] < bias[0] / 2
-    assert "leave out the device's bias" in best.warnings.item()
+    assert "device.noise_correction = true" in best.warnings.item()
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from flows.reduction import reduced_dataset
 from flows.reports.document import document
 from flows.studies.kinds import study_of
 from flows.studies.ledger import Ledger
-from quantum.measurement.estimate import with_calibration
+from quantum.measurement.sheet import with_calibration
 from storage.store import Store
 
 

@@ -19,6 +19,7 @@ SPREADSHEETS = {
             "evaluations",
             "two_qubit_gates",
             "shots",
+            "qpu_seconds_used",
         ],
     ),
     "levels": Spreadsheet(["level"], ["excitations", "excitations_error", "excitations_exact"]),

@@ -39,6 +39,7 @@ SPREADSHEETS = {
             "gap_extrapolated",
             "gap_extrapolated_error",
             "shots",
+            "qpu_seconds_used",
         ],
     ),
     "orders": Spreadsheet(["order"], ["max_sites", "energy_by_order", "gap_by_order"]),

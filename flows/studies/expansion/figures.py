@@ -24,6 +24,7 @@ from flows.reports.momenta import (
     places_along,
 )
 from flows.reports.result import Result
+from flows.reports.summary import error_parts
 from flows.reports.typesetting import (
     in_units,
 )
@@ -49,16 +50,15 @@ def draw_bands(
 ) -> None:
     """Draw one point's bands along its own momenta, shaded by their errors.
 
-    The lighter shade is all errors that are known, and the darker one the statistical error.
+    The lighter shade is all errors that are known, and the darker one that of measuring.
     """
     places = places_along(lattice, point["k_over_pi"].values)
-    errors = np.nan_to_num(point["omega_error"].values)
+    systematic, statistical = error_parts(point["omega_error"].fillna(0))
     look = marked(number) if len(places) <= 12 else style(number)
     order = np.argsort(places, kind="stable")
     for band, omega in enumerate(point["omega"].values.T):
         axes.plot(places[order], omega[order], label=None if band else label, **look)
-        statistical = errors[-1, :, band]
-        for error in (np.hypot(errors[:-1, :, band].sum(axis=0), statistical), statistical):
+        for error in (np.hypot(systematic, statistical)[:, band], statistical[:, band]):
             edges = (omega - error)[order], (omega + error)[order]
             axes.fill_between(places[order], *edges, color=look["color"], alpha=0.15, linewidth=0)
 

@@ -8,9 +8,10 @@ from nlce.models.polarised import prepared
 from nlce.reduction.effective import block_diagonalise
 from quantum.measurement.cluster import ClusterSubject
 from quantum.measurement.experiment import probabilities
+from quantum.providers.patches import Chip, cut_out
 from quantum.providers.simulated import local_target
-from quantum.providers.transpile import choose_patch, cut_out, qiskit_circuit, templates
-from quantum.settings import SolverSettings
+from quantum.providers.transpile import qiskit_circuit, templates
+from quantum.settings import DeviceSettings, SolverSettings
 from quantum.simulators.statevector import Simulator, frame_for
 from quantum.training.starts import Trained
 from quantum.training.targets import StateTarget
@@ -82,7 +83,8 @@ def test_routed_and_folded_circuits_keep_their_outcomes(backend):
     subject = ClusterSubject(untrained(box), box.bare_states())
     probes, target = subject.experiment(zne=True).probes[:24], local_target(backend, 4)
     wanted, depths = list(probabilities(4, probes)), {}
-    for template in templates(cut_out(target, choose_patch(target, 4, probes)), probes):
+    (patch,) = Chip(target, DeviceSettings(backend=backend)).patches(4, probes, 1)
+    for template in templates(cut_out(target, patch), probes):
         bare = template.circuit.remove_final_measurements(inplace=False)
         for number, values in template.values.items():
             state = Statevector(bare.assign_parameters(values))
