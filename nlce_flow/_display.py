@@ -86,12 +86,19 @@ def show_plan(plan: dict[str, Any]) -> None:
     peak = gigabytes(plan["peak_memory_bytes"])
     print(f"{done} of {len(jobs)} tasks are in the store. The largest needs about {peak}.")
     for point in plan["device"]:
-        header = ["cluster", "qubits", "circuits", "two-qubit depth", "shots"]
+        header = ["cluster", "qubits", "circuits", "two-qubit depth", "shots", "copies"]
         clusters = [list(cluster.values()) for cluster in point["clusters"]]
         table([header, *clusters], f"\nOn the device at {point['label']}")
         shots = point["training_shots"]
         training = f" Training takes {shots:,} more shots." if shots else ""
         print(f"Expected statistical error: about {point['expected_error']:.2g} rms.{training}")
+        if bias := point["expected_bias"]:
+            print(f"Expected bias from the device's noise: about {bias:.2g} rms.")
+        cost = f"{point['jobs']} jobs that run for about {point['batch_seconds']:,.0f} s"
+        held = point["session_seconds"]
+        print(
+            f"Still to send: {cost}" + (f", in a session held for {held:,.0f} s." if held else ".")
+        )
     for note in plan["notes"]:
         print(note)
     _show_warnings([warning_line(warning, plan["point_count"]) for warning in plan["warnings"]])

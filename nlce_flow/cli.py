@@ -91,7 +91,9 @@ def run(
 ) -> None:
     """Run or continue a campaign."""
     from flows.engine.preparation import prepare_run
+    from flows.queued import queued_jobs, queued_text
     from flows.run import finish_run
+    from flows.studies.ledger import Ledger
     from nlce_flow import _display
 
     places: dict[str, Any] = {
@@ -104,7 +106,12 @@ def run(
         prepared = prepare_run(
             file, **places, overrides=overrides or (), inline=inline, observe=observe
         )
-        reduced = finish_run(prepared)
+        try:
+            reduced = finish_run(prepared)
+        finally:
+            ledger = Ledger(prepared.store)
+            if text := queued_text(queued_jobs(prepared.study, ledger), prepared.store):
+                print(text, file=sys.stderr)
     tally = prepared.schedule.tally
     _show(reduced, tally.counts, as_json)
     if not as_json:
@@ -132,7 +139,7 @@ def plan(
     as_json: Json = False,
     overrides: Set = None,
 ) -> None:
-    """Show a campaign's bonds, tasks, memory and shots, and draw its lattice. Nothing is solved."""
+    """Show a campaign's bonds, tasks, memory and cost, and draw its lattice. Nothing is solved."""
     from flows.plan import describe_plan
     from nlce_flow import _display
 
@@ -163,7 +170,28 @@ def status(store: Stored, as_json: Json = False) -> None:
         ]
         if rows:
             _display.table([["task", "state", "why"], *sorted(rows, key=lambda row: row[1])])
+    if found["queued"]:
+        rows = [list(job.values()) for job in found["queued"]]
+        _display.table([["job", "task", "backend"], *rows], "Sent to a device, and not yet fetched")
     return None
+
+
+@app.command()
+def cancel(store: Stored, as_json: Json = False) -> None:
+    """Cancel the jobs that a store's runs have left on a device, and close their sessions."""
+    from flows.queued import cancel
+    from nlce_flow import _display
+
+    found = cancel(store)
+    if as_json:
+        _display.print_json(found)
+    elif found["jobs"]:
+        _display.table(
+            [["job", "task", "backend", "state"], *(list(job.values()) for job in found["jobs"])]
+        )
+        print("The next run fetches those that are done, and sends the others again.")
+    else:
+        print("No job of this store is left on a device.")
 
 
 @app.command()
