@@ -22,3 +22,21 @@ def pytest_unconfigure():
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def service(tmp_path, monkeypatch):
+    """The stand-in for IBM's service, with an account for it in the environment."""
+    from qiskit_ibm_runtime.accounts import management
+
+    from tests.runtime_service import RuntimeService
+
+    (home := tmp_path / "home").mkdir()
+    # Qiskit has looked up the home folder on import.
+    monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(home / "ibm.json"))
+    with RuntimeService() as service:
+        for name, value in service.environment(home).items():
+            monkeypatch.setenv(name, value)
+        yield service
+    assert not service.strays
+    assert not service.open_sessions

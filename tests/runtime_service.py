@@ -1,12 +1,16 @@
 """A loopback stand-in for IBM's Runtime service, for the real client to talk to.
 
 It has one backend, with the coupling map of a five-qubit chain and no noise. A job stays queued
-for one look at its status and has run at the second. Replies follow what the client reads, so this
+for two looks at its status and has run at the third. Replies follow what the client reads, so this
 shows what our code and the client do, not what IBM's servers do.
+
+It bills and limits jobs as IBM documents. Its clock moves only by what is billed, by a few seconds
+for each job's way through the network, and by the wait that the limit on the rate of jobs demands.
 """
 
 import base64
 import json
+import math
 import re
 import threading
 import time
@@ -25,6 +29,8 @@ from qiskit_ibm_runtime.quantum_program.converters.converters_2_0 import quantum
 BACKEND = "ibm_loopback"
 TOKEN = "stand-in-secret-4f1c9b"
 CRN = "crn:v1:bluemix:public:quantum-computing:us-east:a/stand-in-account:stand-in-instance::"
+JOB_SECONDS, EXECUTION_SECONDS, NETWORK_SECONDS = 2.0, 0.00035, 3.0
+JOBS_PER_MINUTE, MOST_EXECUTIONS, MOST_BYTES = 5, 10_000_000, 50_000_000
 
 
 def _calibration(kind):
@@ -49,6 +55,8 @@ class Job:
     status: str = "Queued"
     looks: int = 0
     result: str = ""
+    billed: float = 0.0
+    reason: tuple = (9999, "the fridge is warm")
 
     @property
     def tag(self):
@@ -81,7 +89,7 @@ class Job:
     def describe(self):
         state = {"status": self.status}
         if self.status == "Failed":
-            state |= {"reason": "the fridge is warm", "reason_code": 9999}
+            state |= dict(zip(("reason_code", "reason"), self.reason, strict=True))
         echoed = {key: self.request.get(key) for key in ("backend", "tags", "session_id")}
         return echoed | {"id": self.id, "program": {"id": "executor"}, "state": state}
 
@@ -104,7 +112,12 @@ class RuntimeService:
     # Requests that it does not know, and any that were meant for another host.
     strays: list = field(default_factory=list)
     open_plan: bool = False
-    quota_used_up: bool = False
+    quota: float | None = None
+    # How many times longer than IBM's rule of thumb an execution takes.
+    slowness: float = 1.0
+    dead_couplers: list = field(default_factory=list)
+    clock: float = 0.0
+    submitted: list = field(default_factory=list)
     paused: bool = False
     lists_jobs: bool = True
 
@@ -155,6 +168,13 @@ class RuntimeService:
         return [job for job in self.jobs.values() if job.status in ("Queued", "Completed")]
 
     @property
+    def bill(self):
+        """All seconds so far: of dedicated sessions as they were held, and of other jobs."""
+        held = {n: s["elapsed_time"] for n, s in self.sessions.items() if s["mode"] == "dedicated"}
+        others = (job for job in self.jobs.values() if job.request.get("session_id") not in held)
+        return sum(held.values()) + sum(job.billed for job in others)
+
+    @property
     def open_sessions(self):
         return [name for name, session in self.sessions.items() if session["accepting_jobs"]]
 
@@ -193,14 +213,17 @@ class RuntimeService:
                 plan = {"overview_ui": {"en": {"display_name": "premium"}}}
                 return 200, plan | {"metadata": {"pricing": {"type": "paid"}}}
             case "GET", "instances", "usage":
-                return 200, {"usage_limit_reached": self.quota_used_up}
+                if self.quota is None:
+                    return 200, {"usage_limit_reached": False}
+                usage = {"usage_limit_seconds": self.quota, "usage_consumed_seconds": self.bill}
+                return 200, usage | {"usage_limit_reached": self.bill >= self.quota}
             case "GET", "backends":
                 device = {"name": BACKEND, "status": {"name": "online"}}
                 return 200, {"devices": [device | {"qubits": 5, "queue_length": 0}]}
             case "GET", "backends", _, "configuration":
                 return 200, _calibration("conf")
             case "GET", "backends", _, "properties":
-                return 200, _calibration("props")
+                return 200, self._properties()
             case "GET", "backends", _, "status":
                 return 200, {"state": True, "status": "active", "length_queue": 0}
             case "POST", "sessions":
@@ -211,16 +234,23 @@ class RuntimeService:
                 self.sessions[name].update(json.loads(body))
                 return 204, ""
             case "POST", "jobs":
-                return self._submit(json.loads(body))
+                return self._submit(body)
             case "GET", "jobs":
                 tags = set(query.get("tags", ()))
                 found = [j.describe() for j in self.jobs.values() if tags <= {*j.request["tags"]}]
+                if session := query.get("session_id"):
+                    found = [job for job in found if job["session_id"] in session]
                 found *= self.lists_jobs
                 return 200, {"jobs": found[int(query.get("offset", [0])[0]) :], "count": len(found)}
+            case _, "jobs", name, *_ if name not in self.jobs:
+                return refusal(404, 1291, "Job not found.")
+            case "GET", "jobs", name, "metrics":
+                used = {"qpu_charge_time_seconds": self.jobs[name].billed, "status": "completed"}
+                return 200, {"usage": used}
             case "GET", "jobs", name:
                 job = self.jobs[name]
-                if job.status == "Queued" and job.looks and not self.paused:
-                    job.status = "Completed"
+                if job.status == "Queued" and job.looks > 1 and not self.paused:
+                    self._execute(job)
                 job.looks += 1
                 return 200, job.describe()
             case "GET", "jobs", name, "results":
@@ -236,19 +266,49 @@ class RuntimeService:
         self.strays.append(route)
         return refusal(404)
 
+    def _properties(self):
+        properties = _calibration("props")
+        for gate in properties["gates"]:
+            if sorted(gate["qubits"]) in self.dead_couplers:
+                next(p for p in gate["parameters"] if p["name"] == "gate_error")["value"] = 1
+        return properties
+
+    def _execute(self, job):
+        """Bill a job, and stop it at its own limit or at its session's."""
+        needed = JOB_SECONDS + self.slowness * EXECUTION_SECONDS * job.shots
+        session = self.sessions.get(job.request.get("session_id"))
+        limit = job.request.get("cost", math.inf)
+        if session:
+            session.setdefault("since", self.clock)
+            limit = min(limit, max(0, session["since"] + session["max_ttl"] - self.clock))
+        job.billed, job.status = min(needed, limit), "Completed"
+        if needed > limit:
+            job.status, job.reason = "Failed", (1305, "Job ran too long.")
+        self.clock += job.billed + NETWORK_SECONDS
+        if session:
+            session["elapsed_time"] = min(self.clock - session["since"], session["max_ttl"])
+
     def _open_session(self, request):
         if self.open_plan and request["mode"] == "dedicated":
             message = "You are not authorized to run a session when using the open plan."
             return refusal(400, 1352, message)
         name = f"session-{len(self.sessions)}"
         session = {"id": name, "backend_name": BACKEND, "mode": request["mode"]}
+        session |= {"max_ttl": request.get("max_ttl") or 8 * 3600, "elapsed_time": 0.0}
         self.sessions[name] = session | {"state": "open", "accepting_jobs": True}
         return 200, self.sessions[name]
 
-    def _submit(self, request):
+    def _submit(self, body):
+        request = json.loads(body)
         if (session := request.get("session_id")) and session not in self.open_sessions:
             return refusal(400, 1217, "Session has been closed.")
-        job = Job(f"job-{len(self.jobs):04d}", request)
+        job = Job(f"job-{len(self.submitted):04d}", request)
+        if len(body) > MOST_BYTES or job.shots > MOST_EXECUTIONS:
+            return refusal(400, 1520, "The job is too large.")
+        if self.clock < (turn := [-math.inf, *self.submitted][-JOBS_PER_MINUTE:][0] + 60):
+            self.clock = turn
+            return refusal(429)
+        self.submitted.append(self.clock)
         self.jobs[job.id] = job
         return 200, {"id": job.id, "backend": BACKEND}
 

@@ -10,7 +10,6 @@ import numpy as np
 import psutil
 import pytest
 import zarr
-from qiskit_ibm_runtime.accounts import management
 
 from flows.plan import describe_plan
 from nlce.errors import DeviceError, InputError, WorkFailedError
@@ -19,10 +18,10 @@ from quantum.providers import ibm_jobs, ibm_service
 from quantum.providers.choice import provider_for
 from quantum.settings import DeviceSettings
 from storage.store import Store
-from tests.runtime_service import BACKEND, CRN, TOKEN, RuntimeService, refusal
+from tests.runtime_service import BACKEND, CRN, TOKEN, refusal
 from tests.support import NLCE, solve
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("service")]
 
 MODEL = {"name": "tfim", "lattice": "chain", "J": 0.3}
 SMALL = {"model": MODEL, "cluster": {"cells": [2]}, "solver": {"cost": "energy"}}
@@ -41,19 +40,6 @@ cost = "energy"
 backend = "{BACKEND}"
 shots = {SHOTS}
 """
-
-
-@pytest.fixture(autouse=True)
-def service(tmp_path, monkeypatch):
-    (home := tmp_path / "home").mkdir()
-    # Qiskit has looked up the home folder on import.
-    monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(home / "ibm.json"))
-    with RuntimeService() as service:
-        for name, value in service.environment(home).items():
-            monkeypatch.setenv(name, value)
-        yield service
-    assert not service.strays
-    assert not service.open_sessions
 
 
 def tables(**device):
@@ -92,7 +78,7 @@ def die_at_submission(monkeypatch, number, *, sent):
         if next(calls) != number:
             return send(self, answer)
         if sent:
-            self._submit()
+            self._prepare()()
         raise KeyboardInterrupt
 
     monkeypatch.setattr(ibm_jobs.PaidJob, "_send", dying)
@@ -150,7 +136,7 @@ def test_a_service_that_stays_away_gets_a_message(service, monkeypatch):
 
 
 def test_an_expired_session_is_replaced(service):
-    service.inject(SUBMIT, lambda answer: (service.expire_sessions(), answer())[1], after=1)
+    service.inject(SUBMIT, lambda answer: (service.expire_sessions(), answer())[1])
     assert_paid_once(service, measure())
     assert len(service.sessions) == 2
 
@@ -167,7 +153,7 @@ def test_a_failed_job_is_sent_again(service):
 
 
 def test_a_job_that_keeps_failing_stops_the_run_and_loses_nothing(service):
-    service.inject(SUBMIT, failing(service), after=1, times=99)
+    service.inject(SUBMIT, failing(service), times=99)
     with pytest.raises(WorkFailedError, match=r"failed twice .*the fridge is warm"):
         measure()
     assert not service.open_sessions
@@ -244,7 +230,7 @@ def test_a_refused_session(service):
 
 
 def test_an_exhausted_quota(service):
-    service.quota_used_up = True
+    service.inject("GET /instances/usage", lambda _: (200, {"usage_limit_reached": True}), times=9)
     with pytest.raises(InputError, match=r"used up its quota.*Raise its limit"):
         measure()
     assert not service.jobs
