@@ -1,31 +1,46 @@
-"""Error bars and mitigation on simulated devices: the chain at J = 0.5, hl = 0.1, up to 5 sites."""
+"""Error bars on simulated devices, and what a budget of seconds buys there.
+
+Name some of the parts "shots", "targets", "ideas" and "others" to run only those.
+"""
 
 import sys
 import tempfile
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from flows.engine.inline import InlineExecutor
 from flows.engine.preparation import prepare_run
 from flows.reduction import reduced_dataset
+from flows.reports.summary import total_error
 from nlce.arrays import Reals
 
-CASE = {
-    "model": {"name": "tfim", "lattice": "chain", "J": 0.5, "hl": 0.1},
-    "expansion": {"max_sites": 5},
-}
-SHOTS, SEEDS, NOISY_SHOTS = 600_000, 30, 50_000_000
+
+def expansion(sites: int, **model: Any) -> dict[str, Any]:
+    return {"model": model, "expansion": {"max_sites": sites}}
+
+
+CHAIN = expansion(5, lattice="chain", J=0.5, hl=0.1)
+SQUARE = expansion(6, lattice="square", J=0.2)
+KINGSTON = {"backend": "fake_kingston", "mode": "batch", "qpu_seconds": 300}
+SHOTS, SEEDS = 600_000, 30
 # A figure's name and value, and the range that it must lie in, if any.
 Figure = tuple[str, float, tuple[float, float] | None]
 
 
-def dispersion(folder: str, **tables: Any) -> tuple[Reals, Reals]:
-    """Omega and its statistical error, without the figures that a full run would draw."""
-    run = prepare_run(CASE | tables, store=f"{folder}/store", out=f"{folder}/out", inline=True)
+def solved(folder: str, case: dict[str, Any], **tables: Any) -> xr.Dataset:
+    """A campaign's result, without the figures that a full run would draw."""
+    run = prepare_run(case | tables, store=f"{folder}/store", out=f"{folder}/out", inline=True)
     run.schedule.run(InlineExecutor(run.store, 1), run.observe)
     run.raise_for_failures()
-    result = reduced_dataset(run.study, run.ledger)
+    return reduced_dataset(run.study, run.ledger)
+
+
+def dispersion(folder: str, **tables: Any) -> tuple[Reals, Reals]:
+    """The chain's omega and its statistical error."""
+    result = solved(folder, CHAIN, **tables)
     return result["omega"].values, result["omega_error"].sel(error="statistical").values
 
 
@@ -50,34 +65,80 @@ def shot_noise(folder: str) -> list[Figure]:
     ]
 
 
-def mitigation(folder: str) -> list[Figure]:
-    noiseless, exact = dispersion(folder)[0], dispersion(folder, solver={"method": "ed"})[0]
-    device = {"backend": "fake_kingston", "shots": NOISY_SHOTS}
-    raw, _ = dispersion(folder, device=device | {"readout_correction": False})
-    corrected, _ = dispersion(folder, device=device)
-    best, error = dispersion(folder, device=device | {"zne": True})
-    bias = rms(raw - noiseless)
-    return [
-        (f"fake_kingston, {NOISY_SHOTS:,} shots: from noiseless", bias, None),
-        ("  with readout correction", rms(corrected - noiseless), None),
-        ("  with readout correction and zne", rms(best - noiseless), (0, bias / 2)),
-        ("    statistical error", rms(error), None),
-        ("    deviation from ed", rms(best - exact), (0, 0.1)),
+def against_exact(
+    case: dict[str, Any], seeds: int, solver: dict[str, Any] | None = None, **device: Any
+) -> tuple[Reals, Reals]:
+    """The deviation of omega from "ed" and its total error, each as [seed, momentum]."""
+    # A store of its own, because shots that were taken with other copies would be reused.
+    with tempfile.TemporaryDirectory() as folder:
+        exact = solved(folder, case, solver={"method": "ed"})["omega"]
+        results = [
+            solved(folder, case, solver={"seed": seed} | (solver or {}), device=KINGSTON | device)
+            for seed in range(seeds)
+        ]
+    deviations = [abs(result["omega"] - exact).values.ravel() for result in results]
+    errors = [total_error(result["omega_error"]).ravel() for result in results]
+    return np.array(deviations), np.array(errors)
+
+
+def judged(name: str, deviations: Reals, errors: Reals, most: float | None) -> list[Figure]:
+    """The figures of a case. It has targets if its deviation may be `most` at most."""
+    allowed = (0, most or 0)
+    figures = [
+        (f"{name}: deviation from ed", rms(deviations), allowed),
+        ("  of the worst seed", max(map(rms, deviations)), allowed),
+        ("  within the total error, %", 100 * float(np.mean(deviations <= errors)), (90, 100)),
+        ("  median of total error / deviation", float(np.median(errors / deviations)), (0, 3)),
     ]
+    return [(text, value, limits if most else None) for text, value, limits in figures]
+
+
+def targets(folder: str) -> Iterator[Figure]:
+    yield from judged("chain, 300 s", *against_exact(CHAIN, 10), 0.1)
+    yield from judged("square, 600 s", *against_exact(SQUARE, 10, qpu_seconds=600), 0.25)
+
+
+def ideas(folder: str) -> Iterator[Figure]:
+    """The chain at 300 s, with one thing changed at a time."""
+    for name, changes in {
+        "one copy": {"copies": 1},
+        "no noise_correction": {"noise_correction": False},
+        "zne in place of noise_correction": {"noise_correction": False, "zne": True},
+        "1 layer": {"solver": {"layers": 1}},
+        "2 layers": {"solver": {"layers": 2}},
+        "5 layers": {"solver": {"layers": 5}},
+    }.items():
+        yield f"{name}: deviation from ed", rms(against_exact(CHAIN, 5, **changes)[0]), None
+
+
+def others(folder: str) -> Iterator[Figure]:
+    """Cases on which the error `device` was not fitted."""
+    for name, case, backend in (
+        ("chain, fake_torino", CHAIN, "fake_torino"),
+        ("chain, fake_brussels", CHAIN, "fake_brussels"),
+        ("chain at J = 0.3, 6 sites", expansion(6, lattice="chain", J=0.3), "fake_kingston"),
+        (
+            "square at J = 0.15, 4 sites, fake_fez",
+            expansion(4, lattice="square", J=0.15),
+            "fake_fez",
+        ),
+    ):
+        yield from judged(name, *against_exact(case, 4, backend=backend), None)
 
 
 def main() -> int:
     missed = False
     print("Errors and deviations of omega are rms over k.")
     with tempfile.TemporaryDirectory() as folder:
-        for part in (shot_noise, mitigation):
-            for name, value, limits in part(folder):
+        parts = {"shots": shot_noise, "targets": targets, "ideas": ideas, "others": others}
+        for part in sys.argv[1:] or parts:
+            for name, value, limits in parts[part](folder):
                 verdict = ""
                 if limits:
                     met = limits[0] <= value <= limits[1]
                     missed |= not met
                     verdict = f"{'met' if met else 'MISSED'}: {limits[0]:.3g} to {limits[1]:.3g}"
-                print(f"{name:<50}{value:8.3f}  {verdict}", flush=True)
+                print(f"{name:<58}{value:8.3f}  {verdict}", flush=True)
     return int(missed)
 
 
