@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import uuid
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from nlce.errors import InputError
@@ -48,6 +49,11 @@ class Store:
         Raises InputError for anything but one of our stores, an empty folder, or nothing at all.
         """
         store = cls(absolute(location), None)
+        if store.location.endswith(".toml") and Path(store.location).is_file():
+            raise InputError(
+                f"store: {store.location} is a campaign file; name its store, which is "
+                "results/<name>.zarr unless the run was given another"
+            )
         try:
             store.id = store._identify(create)
         except InputError:

@@ -34,6 +34,12 @@ def test_a_foreign_folder_is_refused_and_left_alone(tmp_path, name):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "{}")]
 
 
+def test_a_campaign_file_in_place_of_its_store_is_named_as_such():
+    Path("chain.toml").touch()
+    with pytest.raises(InputError, match=r"is a campaign file; name its store"):
+        Store.open("chain.toml")
+
+
 def test_a_file_is_refused():
     Path("file").touch()
     with pytest.raises(InputError, match="cannot use"):
