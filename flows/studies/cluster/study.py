@@ -75,6 +75,14 @@ class ClusterStudy(SolvingStudy[ClusterSettings]):
         refuse_unless(sites <= MAX_SITES, f"cluster.cells: the limit is {MAX_SITES} sites")
         for index, cluster in enumerate(self._clusters):
             self.check_solvable(cluster, index)
+            options, cell = self.points[index].options, self.points[index].model.magnetic_cell
+            windings = np.diag(options.cells) * (np.array(options.cells) > 1)
+            refuse_unless(
+                not (options.periodic and cell.numbers(windings).any()),
+                "cluster.cells: the ordered reference does not close around this periodic cluster, "
+                f"which must hold its magnetic cell {list(map(list, cell.vectors))} a whole number "
+                "of times",
+            )
 
     def clusters(self, index: int) -> list[Cluster]:
         return [self._clusters[index]]
