@@ -17,10 +17,11 @@ _ROUNDING = 1e-9
 
 
 class Gaps(NamedTuple):
-    """For each point of a sweep: the gap, its extrapolation, and the Sz of the band that has it."""
+    """For each point of a sweep: the gap, its extrapolation with its error, and its band's Sz."""
 
     raw: Reals
     extrapolated: Reals
+    error: Reals
     sz: Reals
 
 
@@ -30,6 +31,9 @@ def closing_coupling(couplings: Reals, models: Sequence[Model], gaps: Gaps) -> f
     Gaps about different references cannot be compared, so the sweep is cut where the reference
     jumps. Of the stretches in which the gap closes, the one of the weakest coupling counts.
     """
+    # An extrapolation whose error exceeds every coupling of the model has no known sign.
+    is_vague = gaps.error > np.array([model.scale for model in models])
+    gaps = gaps._replace(extrapolated=np.where(is_vague, np.nan, gaps.extrapolated))
     order = np.argsort(couplings)
     is_cut = [_jumps(models[one], models[other]) for one, other in itertools.pairwise(order)]
     stretches = np.split(order, np.flatnonzero(is_cut) + 1)

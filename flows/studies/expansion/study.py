@@ -144,7 +144,9 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         if len(swept) == 1 and not self.points[0].swept:
             couplings = np.array([point.couplings[swept[0]] for point in self.points])
             sz = result["gap_sz"].values if "gap_sz" in result else np.nan * couplings
-            gaps = Gaps(result["gap"].values, result["gap_extrapolated"].values, sz)
+            names = "gap", "gap_extrapolated", "gap_extrapolated_error"
+            gap, extrapolated, error = (result[name].values for name in names)
+            gaps = Gaps(gap, extrapolated, error, sz)
             critical = closing_coupling(couplings, [point.model for point in self.points], gaps)
             if critical is not None:
                 unit = self.campaign.model.unit_of(swept[0])

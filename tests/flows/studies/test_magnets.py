@@ -451,3 +451,18 @@ def test_rings_take_spins_one_half_in_the_exchange_form_and_no_others():
     assert solve(model=xxz("chain", 1.0), **tables)["ground_energy"].item() == pytest.approx(-2)
     with pytest.raises(InputError, match=r"model.spin: \[tangent\] takes spins-1/2 only"):
         solve(model=spin_one("chain", 4.0), **tables)
+
+
+@pytest.mark.slow
+def test_an_extrapolation_without_a_known_sign_gives_no_critical_coupling():
+    # This chain stays gapped down to D = 0.97.
+    model = {"lattice": "chain", "spin": 1, "exchange": [{"J": 1}], "anisotropy": {"D": "D"}}
+    result = expand(model | {"couplings": {"D": [1.5, 2, 3, 5]}}, 6)
+    assert "critical_coupling" not in result
+
+
+def test_a_periodic_cluster_that_frustrates_the_order_is_refused():
+    with pytest.raises(InputError, match="does not close around this periodic cluster"):
+        solve(
+            model=xxz("square", 0.3), reference=ORDERED, cluster={"cells": [3, 2], "periodic": True}
+        )
