@@ -143,17 +143,25 @@ class _Remote:
     def create(self, path: str, data: bytes) -> bool:
         try:
             self.write(path, data, mode="create")
-        except FileExistsError:
-            return False
+        except OSError as error:
+            # s3fs knows a taken name only if the reply names the condition, which MinIO's does not.
+            reply = getattr(error.__cause__, "response", None)
+            code = reply.get("Error", {}).get("Code") if isinstance(reply, dict) else None
+            if isinstance(error, FileExistsError) or code == "PreconditionFailed":
+                return False
+            raise
         return True
 
     @_as_os_error()
     def names(self, folder: str) -> list[str]:
         try:
-            found = self._fs.ls(self._at(folder), detail=False)
+            found = self._fs.ls(self._at(folder), detail=True)
         except FileNotFoundError:
             return []
-        return sorted(name.rstrip("/").rpartition("/")[2] for name in found)
+        # An S3 console makes a folder as an empty object, which is then listed within itself.
+        sizes = {entry["name"].rstrip("/"): entry.get("size") for entry in found}
+        inside = (name for name, size in sizes.items() if size or name != self._at(folder))
+        return sorted(name.rpartition("/")[2] for name in inside)
 
     def remove(self, folder: str) -> None:
         with contextlib.suppress(Exception):
