@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from dask.base import annotate
-from distributed import KilledWorker
+from distributed import Client, KilledWorker
 from prefect import get_client
 from prefect.states import Crashed
 from prefect_dask.task_runners import DaskTaskRunner
@@ -133,7 +133,12 @@ def dask_executor(workers: Workers, store: Store, waiting: list[Job]) -> Iterato
     """An executor on these workers. Those that we did not start are checked first."""
     with DaskTaskRunner(address=workers.address, client_kwargs={"timeout": 30}) as runner:
         try:
-            client = runner.client
+            # The runner takes its scheduler from the current client, which may be the caller's.
+            with (
+                Client(workers.address, timeout=30, set_as_default=False) as ours,
+                ours.as_current(),
+            ):
+                client = runner.client
         except (OSError, ValueError) as error:
             raise InputError(
                 f"compute.scheduler: cannot reach {workers.address}: {error}"

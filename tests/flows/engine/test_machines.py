@@ -5,10 +5,17 @@ from pathlib import Path
 
 import httpx
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
+from s3fs import S3FileSystem
+from s3fs.errors import translate_boto_error
 
+from flows.engine import children
 from flows.engine.children import free_port
+from flows.engine.on_dask import dask_executor
 from flows.engine.preflight import _probe
+from flows.engine.workers import Workers
+from nlce.errors import InputError
+from storage.files import files_at
 from storage.store import Store
 from tasks.execute import versions
 from tests.flows.engine.harness import TASKS, Command, campaign
@@ -70,6 +77,41 @@ def test_two_workers_and_a_store_on_s3(api, s3, scheduler, undisturbed):
             assert complaint in run.finish(2).stderr
         assert api.runs("unfit")[-1]["state_type"] == "FAILED"
         assert not api.tasks(api.runs("unfit")[-1])
+
+
+@pytest.fixture
+def on_s3(s3, monkeypatch):
+    for name, value in s3.items():
+        monkeypatch.setenv(name, value)
+    yield S3FileSystem()
+    S3FileSystem.clear_instance_cache()
+
+
+def test_a_folder_made_in_an_s3_console_counts_as_empty_and_a_file_does_not(on_s3):
+    on_s3.call_s3("put_object", Bucket="results", Key="console/", Body=b"")
+    assert Store.open("s3://results/console", create=True).id
+    on_s3.pipe_file("results/thesis", b"text")
+    with pytest.raises(InputError, match="is not an nlce-flow store"):
+        Store.open("s3://results/thesis", create=True)
+
+
+def test_a_taken_name_is_recognised_by_a_plain_412(on_s3, monkeypatch):
+    def without_condition(error, *arguments, **options):
+        error.response["Error"].pop("Condition", None)
+        return translate_boto_error(error, *arguments, **options)
+
+    monkeypatch.setattr("s3fs.core.translate_boto_error", without_condition)
+    files = files_at("s3://results/plain")
+    assert [files.create("marker", data) for data in (b"first", b"second")] == [True, False]
+    assert files.read("marker") == b"first"
+
+
+def test_a_client_of_the_caller_does_not_replace_the_scheduler_that_was_asked_for():
+    options = {"n_workers": 0, "scheduler_kwargs": {"dashboard": False}} | children.LOOPBACK
+    with LocalCluster(**options) as asked, LocalCluster(**options) as other, Client(other):
+        workers = Workers(asked.scheduler_address, count=0)
+        with dask_executor(workers, Store.open("store"), []) as executor:
+            assert executor._runner.client.scheduler.address == asked.scheduler_address
 
 
 def test_an_adaptive_jobqueue_cluster(api, undisturbed):
