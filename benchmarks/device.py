@@ -1,21 +1,26 @@
 """Error bars on simulated devices, and what a budget of seconds buys there.
 
-Name some of the parts "shots", "targets", "ideas" and "others" to run only those.
+Name parts, of "shots", "targets", "ideas", "fractional" and "others" to run only those.
 """
 
+import copy
 import sys
 import tempfile
 from collections.abc import Iterator
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import xarray as xr
+from qiskit.circuit import Parameter
+from qiskit.circuit.library import RZZGate
 
 from flows.engine.inline import InlineExecutor
 from flows.engine.preparation import prepare_run
 from flows.reduction import reduced_dataset
 from flows.reports.summary import total_error
 from nlce.arrays import Reals
+from quantum.providers import simulated
 
 
 def expansion(sites: int, **model: Any) -> dict[str, Any]:
@@ -111,6 +116,17 @@ def ideas(folder: str) -> Iterator[Figure]:
         yield f"{name}: deviation from ed", rms(against_exact(CHAIN, 5, **changes)[0]), None
 
 
+def fractional(folder: str) -> Iterator[Figure]:
+    """The chain at 300 s with a native rotation by ZZ, given the calibration of the gate cz.
+
+    No simulated device has that gate. This takes it at any angle, which IBM's devices do not.
+    """
+    target = copy.deepcopy(simulated.local_target("fake_kingston", 0))
+    target.add_instruction(RZZGate(Parameter("angle")), dict(target["cz"]))
+    with mock.patch.object(simulated, "local_target", lambda *_: target):
+        yield "fractional gates: deviation from ed", rms(against_exact(CHAIN, 5)[0]), None
+
+
 def others(folder: str) -> Iterator[Figure]:
     """Cases on which the error `device` was not fitted."""
     for name, case, backend in (
@@ -130,7 +146,13 @@ def main() -> int:
     missed = False
     print("Errors and deviations of omega are rms over k.")
     with tempfile.TemporaryDirectory() as folder:
-        parts = {"shots": shot_noise, "targets": targets, "ideas": ideas, "others": others}
+        parts = {
+            "shots": shot_noise,
+            "targets": targets,
+            "ideas": ideas,
+            "fractional": fractional,
+            "others": others,
+        }
         for part in sys.argv[1:] or parts:
             for name, value, limits in parts[part](folder):
                 verdict = ""
