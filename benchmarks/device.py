@@ -106,6 +106,7 @@ def targets(folder: str) -> Iterator[Figure]:
 def ideas(folder: str) -> Iterator[Figure]:
     """The chain at 300 s, with one thing changed at a time."""
     for name, changes in {
+        "defaults": {},
         "one copy": {"copies": 1},
         "no noise_correction": {"noise_correction": False},
         "zne in place of noise_correction": {"noise_correction": False, "zne": True},
