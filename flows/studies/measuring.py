@@ -37,7 +37,8 @@ class Measuring:
     """How far one point's measurement has come, with its jobs up to now.
 
     `counts` holds, for each source, its trained record and its batches, once all are there.
-    `training` holds the records of any training on the device that this measurement pays for.
+    `training` holds the records of any training on the device that this measurement pays for,
+    and `dropped` the seconds spent on batches that were given up under a lower budget.
     With `of_bias`, the copies of the matrices stand for the device's bias in place of the shots.
     """
 
@@ -48,6 +49,7 @@ class Measuring:
     jobs: list[Job] = field(default_factory=list)
     counts: list[tuple[Series, Record, list[Record]]] | None = None
     training: list[Record] = field(default_factory=list)
+    dropped: float = 0.0
 
     def _estimated(self) -> list[tuple[ClusterSubject | RingSubject, Estimate]]:
         found, known, device = [], _estimates.setdefault(self.ledger, {}), self.device
@@ -89,7 +91,7 @@ class Measuring:
             for job in self.jobs
             if job.problem.on_device
         )
-        return total + Bill(used=lost)
+        return total + Bill(used=lost + self.dropped)
 
     def annotate(self, row: Row) -> None:
         """Add what was spent to the row, and what must be said of a noisy device's bias."""
@@ -169,6 +171,7 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
     if (shared := ledger.get(allocation)) is None:
         return state
     batches = allocation.measurements(shared)
+    state.dropped = sum(sum(of_series.values()) for of_series in shared.facts.get("dropped", ()))
     for (name, _), of_source in zip(sources, batches, strict=True):
         state.jobs += [Job(batch, study.label(index, f"measure {name}")) for batch in of_source]
     if all(ledger.has(batch) for of_source in batches for batch in of_source):

@@ -39,6 +39,12 @@ def outstanding_jobs(journal: Journal) -> list[str]:
     return [job for job in sent if job and job not in settled]
 
 
+def fetched_seconds(journal: Journal) -> float:
+    """What the jobs have cost whose results are in the journal."""
+    bills = filter(None, (entry.facts.get("bill") for entry in entries(journal, "counts-")))
+    return float(sum(bill["used"] or bill["estimated"] for bill in bills))
+
+
 def session_markup(sessions: Journal, session: str | None) -> float:
     """How many seconds a closed session has cost for each second that its jobs ran."""
     entry = sessions.get(f"{short_name(session)}-closed") if session else None

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlce.arrays import Integers
+from nlce.errors import InputError
 from nlce.record import Journal, Record
 from quantum.measurement.billing import SESSION_GAP, Tariff
 from quantum.measurement.budget import expected_error, sensitivities, share_out_seconds
-from quantum.measurement.receipts import bill_of, ended_jobs
+from quantum.measurement.receipts import bill_of, ended_jobs, fetched_seconds, outstanding_jobs
 from quantum.measurement.sheet import Sheet
 from quantum.measurement.subject import Subject
 from quantum.settings import DeviceSettings
@@ -24,7 +25,9 @@ class Batch(NamedTuple):
     """Some shots of one series, for each probe of its sheet.
 
     `seconds` is what they have cost or, until they are `done`, the most that they can. `lost` is
-    what failed jobs have cost besides, and `estimate` what the jobs are expected to.
+    what failed jobs have cost besides, and `estimate` what the jobs are expected to. Of an
+    unfinished batch, `fetched` is what its finished jobs have cost, and `queued` names the others
+    that are sent.
     """
 
     name: str
@@ -34,6 +37,8 @@ class Batch(NamedTuple):
     jobs: int
     lost: float = 0.0
     done: bool = False
+    fetched: float = 0.0
+    queued: tuple[str, ...] = ()
 
 
 class Budget:
@@ -74,11 +79,16 @@ class Budget:
                 if of_subject is None or (claim := journal(of_subject.key).get(name)) is None:
                     continue
                 measurement = Measurement(of_subject, self._device, name, ())
-                lost = sum(ended_jobs(journal(measurement.key)).values())
+                receipts = journal(measurement.key)
+                lost = sum(ended_jobs(receipts).values())
                 batch = self.batch(number, name, claim.arrays["shots"], lost)
                 if record := read(measurement):
                     batch = batch._replace(
                         seconds=bill_of(record, journal("sessions")).spent, done=True
+                    )
+                else:
+                    batch = batch._replace(
+                        fetched=fetched_seconds(receipts), queued=tuple(outstanding_jobs(receipts))
                     )
                 found.append((number, batch))
         return sorted(found, key=lambda pair: (not pair[1].done, pair[0], pair[1].name))
@@ -88,8 +98,8 @@ class Budget:
     ) -> tuple[list[list[Batch]], float]:
         """Each subject's batches within these shots and seconds, and the error to expect of them.
 
-        Every finished batch counts. One that was only begun counts if it still fits. What is left
-        makes one new batch of this `name` for each subject.
+        Every finished batch counts. One that was only begun counts if it still fits, and otherwise
+        with what it has cost. What is left makes one new batch of this `name` for each subject.
         """
         batches: list[list[Batch]] = [[] for _ in self.sheets]
         # The probes that matter only at second order end up with about a third of an even share.
@@ -103,11 +113,18 @@ class Budget:
                 self._subjects, self.sheets, self.surveys, strict=True
             )
         ]
-        seconds -= sum(batch.lost for _, batch in earlier)
+        seconds -= sum(batch.lost + batch.fetched for _, batch in earlier)
         for number, batch in earlier:
-            if batch.done or (batch.shots.sum() <= shots and batch.seconds <= seconds):
+            further = batch.seconds - batch.fetched
+            if batch.done or (batch.shots.sum() <= shots and further <= seconds):
                 batches[number].append(batch)
-                shots, seconds = shots - int(batch.shots.sum()), seconds - batch.seconds
+                shots, seconds = shots - int(batch.shots.sum()), seconds - further
+            elif batch.queued and math.isfinite(seconds):
+                raise InputError(
+                    "device.qpu_seconds: an earlier run has sent more than this budget pays for "
+                    f"({', '.join(batch.queued)}). Go back to that run's budget to fetch it, or "
+                    "cancel it with `nlce cancel` if it has not run yet"
+                )
         stored = _totals(self.sheets, batches)
         more = share_out_seconds(
             self.sheets, errors, stored, (shots, seconds), self.tariff, self._device
@@ -134,7 +151,8 @@ class Allocation(Problem):
 
     The record's array `shots_<n>` is [batch, probe] for series n, a *probe* being one measured
     circuit. Its facts are the `expected_error` and, for each batch, its name, the most seconds that
-    it can cost, and the seconds of its failed jobs that are written off.
+    it can cost, and the seconds of its failed jobs that are written off. `dropped` has, for each
+    series, the seconds spent on batches that were begun and no longer fit, by their names.
     """
 
     kind = "allocation"
@@ -175,7 +193,11 @@ class Allocation(Problem):
             key: [[getattr(batch, field) for batch in of_series] for of_series in batches]
             for key, field in (("batches", "name"), ("limits", "seconds"), ("lost", "lost"))
         }
-        return Record(arrays, facts | {"expected_error": error})
+        dropped: list[dict[str, float]] = [{} for _ in batches]
+        for number, batch in earlier:
+            if batch.name not in facts["batches"][number]:
+                dropped[number][batch.name] = batch.lost + batch.fetched
+        return Record(arrays, facts | {"expected_error": error, "dropped": dropped})
 
     def measurements(self, record: Record) -> list[list[Measurement]]:
         """The problems that measure the batches of this allocation's record, for each series."""

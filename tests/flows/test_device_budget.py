@@ -190,3 +190,23 @@ def test_copies_come_back_each_with_its_own_counts(service):
         assert (abs(result.excitations - solve(**case).excitations) < 4 * errors[-1]).all()
     assert np.mean(errors[0] / errors[1]) == pytest.approx(np.sqrt(2), rel=0.15)
     assert "The calibration of ibm_loopback is from 20" in result.attrs["notes"]
+
+
+def test_a_lowered_limit_does_not_buy_beside_a_job_that_is_still_queued(service):
+    leave_a_job_queued(service)
+    service.paused = True
+    with pytest.raises(WorkFailedError, match=r"job-0000.*`nlce cancel`"):
+        measure(qpu_seconds=10)
+    assert len(service.jobs) == 1
+    cancel("store")
+    service.paused = False
+    assert is_right(measure(qpu_seconds=10))
+    assert service.bill <= 10
+
+
+def test_what_a_dropped_batch_has_cost_is_on_the_bill(service):
+    job = leave_a_job_queued(service)
+    job.status, job.billed = "Cancelled", 3.0
+    cancel("store")
+    assert measure(qpu_seconds=10).qpu_seconds_used.item() == pytest.approx(service.bill)
+    assert service.bill <= 10
