@@ -9,6 +9,9 @@ from flows.studies.study import Study
 from quantum.measurement.receipts import note_end, outstanding_jobs
 from quantum.settings import DeviceSettings
 from storage.store import Store
+from tasks.problems.allocation import Allocation
+from tasks.problems.counts import Measurement
+from tasks.problems.problem import Job
 
 
 class Queued(NamedTuple):
@@ -25,9 +28,15 @@ def queued_jobs(study: Study[Any], ledger: Ledger) -> list[Queued]:
     device = study.campaign.device
     if device is None or ledger.store.id is None:
         return []
+    jobs = {job.key: job for job in study.all_jobs(ledger)}
+    for job in list(jobs.values()):  # other budgets may have begun batches of the same series
+        for series in job.problem.series if isinstance(job.problem, Allocation) else ():
+            for batch in ledger.store.journal(series.key).names():
+                other = Job(Measurement(series, device, batch, ()), "measure, under another budget")
+                jobs.setdefault(other.key, other)
     return [
         Queued(name, job.key, job.label, device)
-        for job in study.all_jobs(ledger)
+        for job in jobs.values()
         if job.problem.on_device and not ledger.has(job.problem)
         for name in outstanding_jobs(ledger.store.journal(job.key))
     ]

@@ -4,7 +4,7 @@ A source is a trained circuit with the matrices that are wanted of it. Its serie
 one set of angles, which may have been taken in several batches.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -128,6 +128,18 @@ def series_of(study: Study[_T], index: int, source: Source, ledger: Ledger) -> S
     return Series.of(source, trained, record, device.identity(), seed, study.epoch)
 
 
+def _in_force(allocation: Allocation, ledger: Ledger) -> Allocation:
+    """The allocation's last revision, or a new one if other budgets have overtaken that."""
+    while allocation.seconds is not None and (record := ledger.get(allocation)):
+        revised = replace(allocation, revision=allocation.revision + 1)
+        if not (
+            ledger.has(revised) or allocation.is_overtaken(record, ledger.store.journal, ledger.has)
+        ):
+            break
+        allocation = revised
+    return allocation
+
+
 def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
     """Give a point's measurement as far as the records allow, or None if it has none.
 
@@ -166,7 +178,7 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
             sum(ended_jobs(ledger.store.journal(problem.key)).values()) for problem in trained
         )
         seconds = seconds * (1 - device.train_share) - lost
-    allocation = Allocation(series, device, shots, seconds)
+    allocation = _in_force(Allocation(series, device, shots, seconds), ledger)
     state.jobs.append(Job(allocation, study.label(index, "share out shots")))
     if (shared := ledger.get(allocation)) is None:
         return state

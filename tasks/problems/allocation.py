@@ -148,6 +148,8 @@ class Allocation(Problem):
 
     There is one `Series` for each measured cluster or ring. The decision is a record, so that a
     restart never pays for a different one, and new batches are named by this problem's key.
+    If another budget spends on these series before it is carried out, the next `revision` decides
+    afresh.
 
     The record's array `shots_<n>` is [batch, probe] for series n, a *probe* being one measured
     circuit. Its facts are the `expected_error` and, for each batch, its name, the most seconds that
@@ -160,14 +162,14 @@ class Allocation(Problem):
     device: DeviceSettings
     budget: int
     seconds: float | None = None
+    revision: int = 0
 
     def identity(self) -> Any:
         identity = [(series.key, series.source.weights()) for series in self.series], self.budget
-        return (
-            identity
-            if self.seconds is None
-            else (*identity, self.seconds, self.device.holds_session)
-        )
+        if self.seconds is None:
+            return identity
+        timed = (*identity, self.seconds, self.device.holds_session)
+        return (*timed, self.revision) if self.revision else timed
 
     @property
     def needs(self) -> tuple[Problem, ...]:
@@ -198,6 +200,25 @@ class Allocation(Problem):
             if batch.name not in facts["batches"][number]:
                 dropped[number][batch.name] = batch.lost + batch.fetched
         return Record(arrays, facts | {"expected_error": error, "dropped": dropped})
+
+    def is_overtaken(
+        self, record: Record, journal: Callable[[str], Journal], has: Callable[[Problem], bool]
+    ) -> bool:
+        """Whether batches are still to pay, although others have spent seconds since."""
+        own = self.measurements(record)
+        if self.seconds is None or all(has(batch) for of_series in own for batch in of_series):
+            return False
+        dropped = record.facts.get("dropped", [{}] * len(own))
+        for series, names, known in zip(self.series, record.facts["batches"], dropped, strict=True):
+            for name in set(journal(series.key).names()) - set(names):
+                other = Measurement(series, self.device, name, ())
+                receipts = journal(other.key)
+                spent = sum(ended_jobs(receipts).values()) + fetched_seconds(receipts)
+                is_spending = has(other) or outstanding_jobs(receipts) or spent > known.get(name, 0)
+                # A batch whose claim is damaged is unknown to every revision.
+                if is_spending and journal(series.key).get(name):
+                    return True
+        return False
 
     def measurements(self, record: Record) -> list[list[Measurement]]:
         """The problems that measure the batches of this allocation's record, for each series."""

@@ -210,3 +210,16 @@ def test_what_a_dropped_batch_has_cost_is_on_the_bill(service):
     cancel("store")
     assert measure(qpu_seconds=10).qpu_seconds_used.item() == pytest.approx(service.bill)
     assert service.bill <= 10
+
+
+def test_a_trial_between_two_runs_counts_toward_the_limit(service):
+    leave_a_job_queued(service, qpu_seconds=20)
+    service.paused = True
+    cancel("store")
+    service.paused = False
+    measure(qpu_seconds=8)
+    plan, before = describe_plan(tables(qpu_seconds=20), "store", ()), service.bill
+    assert measure(qpu_seconds=20).qpu_seconds_used.item() == pytest.approx(service.bill)
+    assert 15 < service.bill <= 20
+    assert plan["qpu_seconds"] == pytest.approx(service.bill - before, rel=0.2)
+    assert measure(qpu_seconds=20).attrs["solved"] == 0
