@@ -18,7 +18,7 @@ from quantum.measurement.training import least_training_shots
 from quantum.settings import MAX_DEVICE_QUBITS, DeviceSettings
 from tasks.problems.allocation import Budget
 from tasks.problems.counts import Measurement
-from tasks.problems.device_training import training_shots
+from tasks.problems.device_training import Tuning, seconds_after_training, training_shots
 from tasks.problems.sources import Source, subject_of
 
 _DEVICE_POINTS = 5
@@ -63,7 +63,11 @@ class _PointPlan:
         ]
         self._training_jobs = device.train_steps * len(self.subjects) * trains
         self.shots = device.most_shots - sum(self._training)
-        self.seconds = (device.qpu_seconds or math.inf) * (1 - device.train_share * trains)
+        self.seconds = device.qpu_seconds or math.inf
+        if trains and device.qpu_seconds:
+            tunings = {(tuning := Tuning(source, device)).key: tuning for source in self._sources}
+            records = list(filter(None, map(ledger.get, tunings.values())))
+            self.seconds = seconds_after_training(device, records)
 
     @property
     def _gap(self) -> float:

@@ -22,7 +22,7 @@ from quantum.measurement.ring import RingSubject
 from quantum.settings import DeviceSettings
 from tasks.problems.allocation import Allocation
 from tasks.problems.counts import Measurement, Series
-from tasks.problems.device_training import Tuning
+from tasks.problems.device_training import Tuning, seconds_after_training
 from tasks.problems.problem import Job, Problem
 from tasks.problems.sources import Source, sheet_of, subject_of
 
@@ -171,13 +171,11 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
         device.most_shots - sum(record.facts["shots"] for record in state.training),
         device.qpu_seconds,
     )
-    if (
-        seconds and state.training
-    ):  # its share is set aside whole, so that no later bill moves a key
+    if seconds and state.training:
         lost = sum(
             sum(ended_jobs(ledger.store.journal(problem.key)).values()) for problem in trained
         )
-        seconds = seconds * (1 - device.train_share) - lost
+        seconds = seconds_after_training(device, state.training) - lost
     allocation = _in_force(Allocation(series, device, shots, seconds), ledger)
     state.jobs.append(Job(allocation, study.label(index, "share out shots")))
     if (shared := ledger.get(allocation)) is None:

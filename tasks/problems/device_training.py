@@ -1,5 +1,6 @@
 """The record of angles that were trained further on a device."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +49,18 @@ class Tuning(Problem):
         budget = training_shots(subject, device.provider, self.circuits)
         journal = context.journal(self.key)
         return train_on_device(subject, self.device, budget, device.sample, journal, context.say)
+
+
+def seconds_after_training(device: DeviceSettings, records: Sequence[Record]) -> float:
+    """The seconds that are left for measuring, once these tunings are paid for.
+
+    Their share is set aside whole, so that no later bill moves a key. They have cost more than that
+    only if they ran under other settings.
+    """
+    assert device.qpu_seconds
+    bills = (bill for record in records for bill in record.facts.get("bills", ()) if bill)
+    spent = float(sum(max(bill["estimated"], bill["used"] or 0) for bill in bills))
+    return min(device.qpu_seconds * (1 - device.train_share), device.qpu_seconds - spent)
 
 
 def training_shots(subject: Subject, provider: "Provider", circuits: int) -> int:

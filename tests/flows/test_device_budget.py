@@ -223,3 +223,13 @@ def test_a_trial_between_two_runs_counts_toward_the_limit(service):
     assert 15 < service.bill <= 20
     assert plan["qpu_seconds"] == pytest.approx(service.bill - before, rel=0.2)
     assert measure(qpu_seconds=20).attrs["solved"] == 0
+
+
+def test_training_counts_with_its_cost_once_its_share_is_lowered(service):
+    device = {"train": "device", "train_steps": 1, "qpu_seconds": 20}
+    measure(train_share=0.6, **device)
+    plan = describe_plan(tables(train_share=0.25, **device), "store", ())
+    before = service.bill
+    measure(train_share=0.25, **device)
+    assert service.bill <= 20
+    assert plan["qpu_seconds"] == pytest.approx(service.bill - before, abs=0.5)
