@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 from flows.studies.ledger import Ledger
 from flows.studies.row import Row
 from flows.studies.study import Study
+from nlce.arrays import Array
 from nlce.parsing import Table
 from nlce.record import Record
 from quantum.measurement.billing import Bill
@@ -73,6 +74,10 @@ class Measuring:
             (subject, found.biased if self.of_bias and found.biased else found.resampled)
             for subject, found in self._estimated()
         ]
+
+    def stacks(self, name: str) -> list[list[Array]]:
+        """Each subject's stacks of one matrix: the resampled one, and the biased one if known."""
+        return [[stacks[name] for stacks in found if stacks] for _, found in self._estimated()]
 
     @property
     def knows_bias(self) -> bool:

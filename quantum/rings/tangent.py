@@ -174,7 +174,7 @@ class Tangent:
         return Levels(energies, variances, [sector.expand(state) for state in states])
 
     def measured_levels(
-        self, angles: Reals, count: int, norm: Array, hamiltonian: Array
+        self, angles: Reals, count: int, norm: Array, hamiltonian: Array, noise: float
     ) -> Iterator[tuple[Levels, Reals]]:
         """Yield each sector's measured levels, and their resampled energies as [copy, level].
 
@@ -182,14 +182,11 @@ class Tangent:
         [copy, a, b] with the measured matrix first. The levels solve hamiltonian·v = E·norm·v.
 
         The norm is singular, so this is solved in a basis of the directions that stand clear of
-        its noise. The simulated states choose that basis, and give the levels' states and
+        its `noise`. The simulated states choose that basis, and give the levels' states and
         variances. The energies come from the measured matrices alone.
         """
         insertions = self.insertions(reduced=False)
         states = np.vstack(list(self.preparation.inserted(angles, insertions)))
-        noise = 0.0
-        if len(norm) > 1:
-            noise = np.median(np.linalg.norm(norm[1:] - norm[0], 2, axis=(1, 2)))
         dual = np.linalg.pinv(states, rcond=_DEPENDENT)
         is_trained = [word == NOTHING.word for _, word in insertions]
         for sector in self._sectors():
@@ -209,6 +206,11 @@ class Tangent:
             variances = np.linalg.norm(residuals, axis=1) ** 2
             vectors = [sector.expand(row) for row in rows]
             yield Levels(energies[0], variances, vectors), energies[1:]
+
+
+def norm_noise(norm: Array) -> float:
+    """How far the copies in a stack of norms typically lie from the measured one."""
+    return float(np.median(np.linalg.norm(norm[1:] - norm[0], 2, axis=(1, 2))))
 
 
 def _resolved_basis(span: Array, is_trained: list[bool], noise: float) -> Array:
@@ -262,17 +264,18 @@ def usual_tangents(
 
 
 def measured_spectrum(
-    parts: Sequence[tuple[Tangent, Reals, Mapping[str, Array]]], count: int
+    parts: Sequence[tuple[Tangent, Reals, Mapping[str, Array], float]], count: int
 ) -> tuple[Spectrum, Reals, Reals]:
     """The levels of measured tangent spaces, their variances, and their statistical errors.
 
-    Each part is a tangent space, its circuit's angles, and its stacks of "hamiltonian" and of
-    "norm" less 1. The last two results are indexed by the spectrum's `source`.
+    Each part is a tangent space, its circuit's angles, its stacks of "hamiltonian" and of "norm"
+    less 1, and the `norm_noise`. The last two results are indexed by the spectrum's `source`.
     """
     found, spreads = [], []
-    for tangent, angles, matrices in parts:
+    for tangent, angles, matrices, noise in parts:
         norm = matrices["norm"] + np.eye(matrices["norm"].shape[1])
-        for levels, copies in tangent.measured_levels(angles, count, norm, matrices["hamiltonian"]):
+        hamiltonian = matrices["hamiltonian"]
+        for levels, copies in tangent.measured_levels(angles, count, norm, hamiltonian, noise):
             found.append(levels)
             spreads.append(copies.std(axis=0, ddof=1))
     levels = joined(found)

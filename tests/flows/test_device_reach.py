@@ -84,3 +84,13 @@ def test_a_backend_that_finds_its_jobs_again_is_not_sent_them_twice(monkeypatch)
 def test_what_a_backend_cannot_do_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
         solve(**TRIANGLE, device=IONS | keys)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("corrects", [True, False])
+def test_measured_levels_have_a_device_error_each(corrects):
+    case = {"model": TRIANGLE["model"], "tangent": {"cells": [3], "layers": 2, "insert": "last"}}
+    result = solve(**case, device=KINGSTON | {"copies": 3, "noise_correction": corrects})
+    assert (result.energy_error.sel(error="device") > 0).all()
+    deviation = abs(result.energy[0, :2] - solve(**case).energy[0, :2]).values
+    assert (deviation < 3 * total_error(result.energy_error)[0, :2]).all()

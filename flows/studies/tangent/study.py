@@ -24,6 +24,7 @@ from quantum.rings.tangent import (
     has_cat_start,
     has_singlet_start,
     measured_spectrum,
+    norm_noise,
     usual_tangents,
 )
 from quantum.settings import layer_count
@@ -171,8 +172,9 @@ class TangentStudy(Study[TangentSettings]):
             solver_errors[0] = max(solver_errors[0], ground_error)
             if (lost := len(record.arrays["energies"]) - len(found["energies"])) > 0:
                 row.warnings["levels-lost-in-noise"] = (
-                    f"{lost} levels do not stand clear of the shot noise, and are left out; "
-                    "raise device.shots"
+                    f"{lost} levels do not stand clear of the noise, and are left out; "
+                    "raise device.shots or device.qpu_seconds, or on a noisy device lower "
+                    "tangent.layers"
                 )
         energies, errors = found["energies"], np.array([solver_errors, found["spread"]])
         row.add(ground_energy=energies[0], energy_per_site=energies[0] / cluster.sites)
@@ -219,8 +221,14 @@ class TangentStudy(Study[TangentSettings]):
 
     def _measured(self, spectrum: TangentSpectrum, device: Measuring) -> dict[str, Array]:
         """The arrays of a spectrum's record from measured counts, with each level's `spread`."""
-        estimates = zip(spectrum.parts, device.estimates(), strict=True)
-        parts = [(tangent, subject.angles, stacks) for (_, tangent), (subject, stacks) in estimates]
+        # The statistical error and the device's must belong to the same levels, so one cut serves
+        # both.
+        noises = [max(map(norm_noise, stacks)) for stacks in device.stacks("norm")]
+        estimates = zip(spectrum.parts, device.estimates(), noises, strict=True)
+        parts = [
+            (tangent, subject.angles, stacks, noise)
+            for (_, tangent), (subject, stacks), noise in estimates
+        ]
         levels, variances, spreads = measured_spectrum(parts, spectrum.levels)
         return spectrum_record(levels, variances).arrays | {"spread": spreads[levels.source]}
 
