@@ -111,6 +111,8 @@ def estimate(
                 whole = np.stack(
                     [np.array(lesson)[:, qubit] for qubit, lesson in enumerate(lessons)], 1
                 )
+                # Relaxation pulls a qubit one way, so an offset learnt along X is none along Y.
+                whole[0] = np.where(sheet.are_in_y[probe, :, None], plain[0], whole[0])
                 shares = doubted_shares(drawn, float(np.mean(whole[1, :, 0] / plain[1, :, 0])))
                 biased = plain[..., :1] + shares * (whole - plain)[..., :1]
                 biased[1] = np.maximum(biased[1], _LEAST_DIFFERENCE / 4)

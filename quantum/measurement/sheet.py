@@ -28,7 +28,7 @@ _EIGENSTATES = {"Z": ((0.0, -2 * _QUARTER), 0.0), "X": ((-_QUARTER, _QUARTER), _
 class Lesson(NamedTuple):
     """Two probes of one family, numbered `plus` and `plus` + 1, in which all qubits read +1 and -1.
 
-    The letter is Z, or X, which stands for Y as well.
+    The letter is Z, or X, whose contrast stands for that of Y as well.
     """
 
     family: int
@@ -76,6 +76,12 @@ class Sheet:
     def are_transverse(self) -> Integers:
         """Whether a qubit is read in X or Y, as [probe of the experiment, qubit]."""
         last = [probe.rotations[1 - 2 * self.experiment.qubits :: 2] for probe in self._aligned]
+        return np.array([[int(angle != 0) for _, angle in turns] for turns in last])
+
+    @cached_property
+    def are_in_y(self) -> Integers:
+        """Whether a qubit is read in Y, as [probe of the experiment, qubit]."""
+        last = [probe.rotations[-2 * self.experiment.qubits :: 2] for probe in self._aligned]
         return np.array([[int(angle != 0) for _, angle in turns] for turns in last])
 
     @cached_property

@@ -94,3 +94,13 @@ def test_measured_levels_have_a_device_error_each(corrects):
     assert (result.energy_error.sel(error="device") > 0).all()
     deviation = abs(result.energy[0, :2] - solve(**case).energy[0, :2]).values
     assert (deviation < 3 * total_error(result.energy_error)[0, :2]).all()
+
+
+@pytest.mark.slow
+def test_the_correction_keeps_a_measured_band_even_in_k():
+    case = {"model": TRIANGLE["model"], "wannier": {"sites": 4, "restarts": 1, "layers": 3}}
+    result = solve(**case, device=KINGSTON | {"copies": 3, "qpu_seconds": 10_000})
+    omega = result.omega.values.ravel()
+    assert abs(omega[1] - omega[3]) < 5 * result.omega_error.sel(error="statistical").max() < 0.02
+    deviation = abs(result.omega - solve(**case).omega).values
+    assert (deviation < 2 * total_error(result.omega_error)).all()
