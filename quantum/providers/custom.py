@@ -58,6 +58,11 @@ class Custom(Provider):
                 f"device.backend: {self.settings.backend} must return a Qiskit BackendV2, and has "
                 f"returned {type(backend).__name__}"
             )
+        if backend.num_qubits is None:
+            raise InputError(
+                f"device.backend: the target of {self.settings.backend} must say how many qubits "
+                "it has"
+            )
         return backend
 
     def target(self, qubits: int) -> Target:

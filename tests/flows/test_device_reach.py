@@ -75,6 +75,7 @@ def test_a_backend_that_finds_its_jobs_again_is_not_sent_them_twice(monkeypatch)
         ({"backend": "no_such_module:make"}, "cannot be imported"),
         ({"backend": "builtins:dict"}, "must return a Qiskit BackendV2, and has returned dict"),
         ({"backend": "tests.quantum.ion_trap:broken"}, "has raised RuntimeError; call it"),
+        ({"backend": "qiskit.providers.basic_provider:BasicSimulator"}, "how many qubits it has"),
         ({"qubits": [0, 1, 6]}, "has no qubit 6"),
         ({"exclude_qubits": [0, 1, 2, 3]}, "device.exclude_qubits: .* has 2 qubits that are"),
         ({"twirling": True}, "needs Qiskit Runtime"),
