@@ -120,6 +120,11 @@ class Measuring:
                 f"measured on {backend}: the values hold the bias that the error `device` "
                 "estimates; device.noise_correction = true takes most of it off, without new shots"
             )
+        elif any(isinstance(subject, RingSubject) for subject, _ in self._estimated()):
+            row.warnings["device-bias"] = (
+                f"measured on {backend}: in a ring's deep circuits the bias can be several times "
+                'the error `device`; try the campaign on a "fake_*" backend and without [device]'
+            )
 
 
 def series_of(study: Study[_T], index: int, source: Source, ledger: Ledger) -> Series | None:

@@ -93,6 +93,7 @@ def test_measured_levels_have_a_device_error_each(corrects):
     case = {"model": TRIANGLE["model"], "tangent": {"cells": [3], "layers": 2, "insert": "last"}}
     result = solve(**case, device=KINGSTON | {"copies": 3, "noise_correction": corrects})
     assert (result.energy_error.sel(error="device") > 0).all()
+    assert "device-bias" in result.warnings.item()
     deviation = abs(result.energy[0, :2] - solve(**case).energy[0, :2]).values
     assert (deviation < 3 * total_error(result.energy_error)[0, :2]).all()
 
