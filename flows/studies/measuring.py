@@ -4,13 +4,14 @@ A source is a trained circuit with the matrices that are wanted of it. Its serie
 one set of angles, which may have been taken in several batches.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 from flows.studies.ledger import Ledger
 from flows.studies.row import Row
 from flows.studies.study import Study
+from nlce.arrays import Array
 from nlce.parsing import Table
 from nlce.record import Record
 from quantum.measurement.billing import Bill
@@ -22,7 +23,7 @@ from quantum.measurement.ring import RingSubject
 from quantum.settings import DeviceSettings
 from tasks.problems.allocation import Allocation
 from tasks.problems.counts import Measurement, Series
-from tasks.problems.device_training import Tuning
+from tasks.problems.device_training import Tuning, seconds_after_training
 from tasks.problems.problem import Job, Problem
 from tasks.problems.sources import Source, sheet_of, subject_of
 
@@ -37,7 +38,8 @@ class Measuring:
     """How far one point's measurement has come, with its jobs up to now.
 
     `counts` holds, for each source, its trained record and its batches, once all are there.
-    `training` holds the records of any training on the device that this measurement pays for.
+    `training` holds the records of any training on the device that this measurement pays for,
+    and `dropped` the seconds spent on batches that were given up under a lower budget.
     With `of_bias`, the copies of the matrices stand for the device's bias in place of the shots.
     """
 
@@ -48,6 +50,7 @@ class Measuring:
     jobs: list[Job] = field(default_factory=list)
     counts: list[tuple[Series, Record, list[Record]]] | None = None
     training: list[Record] = field(default_factory=list)
+    dropped: float = 0.0
 
     def _estimated(self) -> list[tuple[ClusterSubject | RingSubject, Estimate]]:
         found, known, device = [], _estimates.setdefault(self.ledger, {}), self.device
@@ -72,6 +75,10 @@ class Measuring:
             for subject, found in self._estimated()
         ]
 
+    def stacks(self, name: str) -> list[list[Array]]:
+        """Each subject's stacks of one matrix: the resampled one, and the biased one if known."""
+        return [[stacks[name] for stacks in found if stacks] for _, found in self._estimated()]
+
     @property
     def knows_bias(self) -> bool:
         """Whether all shots came with the lessons from which the device's bias is estimated."""
@@ -89,7 +96,7 @@ class Measuring:
             for job in self.jobs
             if job.problem.on_device
         )
-        return total + Bill(used=lost)
+        return total + Bill(used=lost + self.dropped)
 
     def annotate(self, row: Row) -> None:
         """Add what was spent to the row, and what must be said of a noisy device's bias."""
@@ -113,6 +120,11 @@ class Measuring:
                 f"measured on {backend}: the values hold the bias that the error `device` "
                 "estimates; device.noise_correction = true takes most of it off, without new shots"
             )
+        elif any(isinstance(subject, RingSubject) for subject, _ in self._estimated()):
+            row.warnings["device-bias"] = (
+                f"measured on {backend}: in a ring's deep circuits the bias can be several times "
+                'the error `device`; try the campaign on a "fake_*" backend and without [device]'
+            )
 
 
 def series_of(study: Study[_T], index: int, source: Source, ledger: Ledger) -> Series | None:
@@ -124,6 +136,18 @@ def series_of(study: Study[_T], index: int, source: Source, ledger: Ledger) -> S
     if (record := ledger.get(trained)) is None:
         return None
     return Series.of(source, trained, record, device.identity(), seed, study.epoch)
+
+
+def _in_force(allocation: Allocation, ledger: Ledger) -> Allocation:
+    """The allocation's last revision, or a new one if other budgets have overtaken that."""
+    while allocation.seconds is not None and (record := ledger.get(allocation)):
+        revised = replace(allocation, revision=allocation.revision + 1)
+        if not (
+            ledger.has(revised) or allocation.is_overtaken(record, ledger.store.journal, ledger.has)
+        ):
+            break
+        allocation = revised
+    return allocation
 
 
 def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
@@ -157,18 +181,17 @@ def measuring(study: Study[_T], index: int, ledger: Ledger) -> Measuring | None:
         device.most_shots - sum(record.facts["shots"] for record in state.training),
         device.qpu_seconds,
     )
-    if (
-        seconds and state.training
-    ):  # its share is set aside whole, so that no later bill moves a key
+    if seconds and state.training:
         lost = sum(
             sum(ended_jobs(ledger.store.journal(problem.key)).values()) for problem in trained
         )
-        seconds = seconds * (1 - device.train_share) - lost
-    allocation = Allocation(series, device, shots, seconds)
+        seconds = seconds_after_training(device, state.training) - lost
+    allocation = _in_force(Allocation(series, device, shots, seconds), ledger)
     state.jobs.append(Job(allocation, study.label(index, "share out shots")))
     if (shared := ledger.get(allocation)) is None:
         return state
     batches = allocation.measurements(shared)
+    state.dropped = sum(sum(of_series.values()) for of_series in shared.facts.get("dropped", ()))
     for (name, _), of_source in zip(sources, batches, strict=True):
         state.jobs += [Job(batch, study.label(index, f"measure {name}")) for batch in of_source]
     if all(ledger.has(batch) for of_source in batches for batch in of_source):

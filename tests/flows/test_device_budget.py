@@ -190,3 +190,46 @@ def test_copies_come_back_each_with_its_own_counts(service):
         assert (abs(result.excitations - solve(**case).excitations) < 4 * errors[-1]).all()
     assert np.mean(errors[0] / errors[1]) == pytest.approx(np.sqrt(2), rel=0.15)
     assert "The calibration of ibm_loopback is from 20" in result.attrs["notes"]
+
+
+def test_a_lowered_limit_does_not_buy_beside_a_job_that_is_still_queued(service):
+    leave_a_job_queued(service)
+    service.paused = True
+    with pytest.raises(WorkFailedError, match=r"job-0000.*`nlce cancel`"):
+        measure(qpu_seconds=10)
+    assert len(service.jobs) == 1
+    cancel("store")
+    service.paused = False
+    assert is_right(measure(qpu_seconds=10))
+    assert service.bill <= 10
+
+
+def test_what_a_dropped_batch_has_cost_is_on_the_bill(service):
+    job = leave_a_job_queued(service)
+    job.status, job.billed = "Cancelled", 3.0
+    cancel("store")
+    assert measure(qpu_seconds=10).qpu_seconds_used.item() == pytest.approx(service.bill)
+    assert service.bill <= 10
+
+
+def test_a_trial_between_two_runs_counts_toward_the_limit(service):
+    leave_a_job_queued(service, qpu_seconds=20)
+    service.paused = True
+    cancel("store")
+    service.paused = False
+    measure(qpu_seconds=8)
+    plan, before = describe_plan(tables(qpu_seconds=20), "store", ()), service.bill
+    assert measure(qpu_seconds=20).qpu_seconds_used.item() == pytest.approx(service.bill)
+    assert 15 < service.bill <= 20
+    assert plan["qpu_seconds"] == pytest.approx(service.bill - before, rel=0.2)
+    assert measure(qpu_seconds=20).attrs["solved"] == 0
+
+
+def test_training_counts_with_its_cost_once_its_share_is_lowered(service):
+    device = {"train": "device", "train_steps": 1, "qpu_seconds": 20}
+    measure(train_share=0.6, **device)
+    plan = describe_plan(tables(train_share=0.25, **device), "store", ())
+    before = service.bill
+    measure(train_share=0.25, **device)
+    assert service.bill <= 20
+    assert plan["qpu_seconds"] == pytest.approx(service.bill - before, abs=0.5)

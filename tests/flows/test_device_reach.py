@@ -75,6 +75,7 @@ def test_a_backend_that_finds_its_jobs_again_is_not_sent_them_twice(monkeypatch)
         ({"backend": "no_such_module:make"}, "cannot be imported"),
         ({"backend": "builtins:dict"}, "must return a Qiskit BackendV2, and has returned dict"),
         ({"backend": "tests.quantum.ion_trap:broken"}, "has raised RuntimeError; call it"),
+        ({"backend": "qiskit.providers.basic_provider:BasicSimulator"}, "how many qubits it has"),
         ({"qubits": [0, 1, 6]}, "has no qubit 6"),
         ({"exclude_qubits": [0, 1, 2, 3]}, "device.exclude_qubits: .* has 2 qubits that are"),
         ({"twirling": True}, "needs Qiskit Runtime"),
@@ -84,3 +85,24 @@ def test_a_backend_that_finds_its_jobs_again_is_not_sent_them_twice(monkeypatch)
 def test_what_a_backend_cannot_do_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
         solve(**TRIANGLE, device=IONS | keys)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("corrects", [True, False])
+def test_measured_levels_have_a_device_error_each(corrects):
+    case = {"model": TRIANGLE["model"], "tangent": {"cells": [3], "layers": 2, "insert": "last"}}
+    result = solve(**case, device=KINGSTON | {"copies": 3, "noise_correction": corrects})
+    assert (result.energy_error.sel(error="device") > 0).all()
+    assert "device-bias" in result.warnings.item()
+    deviation = abs(result.energy[0, :2] - solve(**case).energy[0, :2]).values
+    assert (deviation < 3 * total_error(result.energy_error)[0, :2]).all()
+
+
+@pytest.mark.slow
+def test_the_correction_keeps_a_measured_band_even_in_k():
+    case = {"model": TRIANGLE["model"], "wannier": {"sites": 4, "restarts": 1, "layers": 3}}
+    result = solve(**case, device=KINGSTON | {"copies": 3, "qpu_seconds": 10_000})
+    omega = result.omega.values.ravel()
+    assert abs(omega[1] - omega[3]) < 5 * result.omega_error.sel(error="statistical").max() < 0.02
+    deviation = abs(result.omega - solve(**case).omega).values
+    assert (deviation < 2 * total_error(result.omega_error)).all()
