@@ -200,6 +200,12 @@ def _random_directions(count: int, sites: int) -> Reals:
     return result
 
 
+def _alternating(sites: int) -> Reals:
+    """One start, along +z and -z in turn."""
+    result: Reals = (-1.0) ** np.arange(sites)[None, :, None] * [0, 0, 1]
+    return result
+
+
 def rough_minima(model: Model, groups: Groups, cell: MagneticCell | None) -> list[list[Product]]:
     """Low product states from several seeded starts, on this cell or on each of all small ones.
 
@@ -209,8 +215,7 @@ def rough_minima(model: Model, groups: Groups, cell: MagneticCell | None) -> lis
     equations = _on_cells(model, groups, cell)
     uniform = np.array([[0, 0, 1], [0, 0, -1], [1, 0, 0], [-1, 0, 0]])[:, None]
     random = _random_directions(4, equations.sites)
-    alternating = (-1) ** np.arange(equations.sites)[None, :, None] * [0, 0, 1]
-    collinear = np.concatenate([alternating, np.sign(random) * [0, 0, 1]])
+    collinear = np.concatenate([_alternating(equations.sites), np.sign(random) * [0, 0, 1]])
     return equations.descended(
         np.concatenate([uniform.repeat(equations.sites, 1), collinear, -collinear, random])
     )
@@ -222,5 +227,6 @@ def lowest_product_energy(model: Model) -> float:
     By the variational principle, the infinite lattice's ground state lies no higher.
     """
     equations = _on_cells(model, model.reference.groups, None)
-    minima = equations.descended(_random_directions(3, equations.sites), steps=30)
+    starts = np.concatenate([_alternating(equations.sites), _random_directions(3, equations.sites)])
+    minima = equations.descended(starts, steps=30)
     return min(product.energy for product in itertools.chain(*minima))
