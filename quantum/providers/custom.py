@@ -20,8 +20,6 @@ from quantum.providers.provider import (
     Provider,
     Submission,
     Waiting,
-    calibration_time,
-    delay_of,
 )
 from quantum.providers.transpile import placed
 
@@ -68,23 +66,14 @@ class Custom(Provider):
     def target(self, qubits: int) -> Target:
         return self._backend.target
 
-    @property
-    def delay(self) -> float:
-        return delay_of(self._backend)
-
-    @property
-    def calibrated(self) -> str | None:
-        return calibration_time(self._backend)
-
     def start(self, submission: Submission, journal: Journal, session: str | None) -> Waiting:
         """Send the circuits in as many parts as the backend's `max_circuits` demands."""
         if (plan := journal.get(f"plan-{submission.tag}")) is None:
             program = submission.program()
-            places = [
-                rows.circuit.metadata["places"] for rows in program.rows for _ in rows.repeats
-            ]
             size = self._backend.max_circuits or sum(submission.repeats)
-            plan = Record({"places": np.array(places)}, {"patches": program.patches, "size": size})
+            plan = Record(
+                {"places": np.array(program.places)}, {"patches": program.patches, "size": size}
+            )
             journal.put(f"plan-{submission.tag}", plan)
         rows = np.repeat(np.arange(len(submission.repeats)), submission.repeats)
         parts = np.split(rows, range(plan.facts["size"], len(rows), plan.facts["size"]))
@@ -128,8 +117,8 @@ class Custom(Provider):
         self, submission: Submission, plan: Record, rows: list[int], number: int, journal: Journal
     ) -> Any:
         program, width = submission.program(), self._backend.num_qubits
-        places = [rows.circuit.metadata["places"] for rows in program.rows for _ in rows.repeats]
-        if (program.patches, places) != (plan.facts["patches"], plan.arrays["places"].tolist()):
+        planned = plan.facts["patches"], plan.arrays["places"].tolist()
+        if (program.patches, program.places) != planned:
             raise DeviceError(
                 "the backend's qubits have changed since a part of this batch was measured; "
                 "set device.remeasure = true to measure it afresh"

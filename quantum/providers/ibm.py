@@ -28,7 +28,7 @@ from quantum.providers.ibm_service import (
     seconds_left,
     seconds_used,
 )
-from quantum.providers.provider import Provider, Submission, Waiting, calibration_time, delay_of
+from quantum.providers.provider import Provider, Submission, Waiting
 from quantum.providers.runtime import mode_class, sampler_inputs, sampler_options
 from quantum.settings import DeviceSettings
 
@@ -52,14 +52,6 @@ class Ibm(Provider):
 
     def target(self, qubits: int) -> Target:
         return self._backend.target
-
-    @property
-    def delay(self) -> float:
-        return delay_of(self._backend)
-
-    @property
-    def calibrated(self) -> str | None:
-        return calibration_time(self._backend)
 
     def check_quota(self, seconds: float) -> None:
         check_quota(self._service, seconds)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
@@ -33,6 +34,11 @@ class Program:
 
     patches: list[list[int]]
     rows: list[Rows]
+
+    @property
+    def places(self) -> list[list[int]]:
+        """Where on the patch each qubit is read, as [row, qubit]."""
+        return [rows.circuit.metadata["places"] for rows in self.rows for _ in rows.repeats]
 
 
 @dataclass(frozen=True)
@@ -93,15 +99,23 @@ class Provider(ABC):
     def target(self, qubits: int) -> Target:
         """The backend's gates, couplings and errors, for work that takes this many qubits."""
 
+    @cached_property
+    def _backend(self) -> Any:
+        """The Qiskit backend that tells the `delay` and the calibration's time, if there is one."""
+        return None
+
     @property
     def delay(self) -> float:
-        """The seconds between two executions of a circuit."""
-        return USUAL_DELAY
+        """The seconds between two executions of a circuit: the backend's own, or the usual ones."""
+        configuration = getattr(self._backend, "configuration", lambda: self._backend)()
+        return float(getattr(configuration, "default_rep_delay", None) or USUAL_DELAY)
 
     @property
     def calibrated(self) -> str | None:
         """When the `target`'s errors were measured, in ISO 8601, if that is known."""
-        return None
+        properties = getattr(self._backend, "properties", lambda: None)()
+        time = getattr(properties, "last_update_date", None)
+        return time.isoformat() if isinstance(time, datetime) else None
 
     @abstractmethod
     def start(self, submission: Submission, journal: Journal, session: str | None) -> Waiting:
@@ -131,16 +145,3 @@ class Provider(ABC):
     def close_sessions(self, journal: Journal) -> None:
         """Close every session in the journal that is still open."""
         return
-
-
-def delay_of(backend: Any) -> float:
-    """A backend's own delay between two executions, or the usual one if it does not tell."""
-    configuration = getattr(backend, "configuration", lambda: backend)()
-    return float(getattr(configuration, "default_rep_delay", None) or USUAL_DELAY)
-
-
-def calibration_time(backend: Any) -> str | None:
-    """When a backend was last calibrated, if it tells."""
-    properties = getattr(backend, "properties", lambda: None)()
-    time = getattr(properties, "last_update_date", None)
-    return time.isoformat() if isinstance(time, datetime) else None

@@ -4,7 +4,7 @@ import itertools
 import warnings
 from collections.abc import Iterator
 from contextlib import nullcontext
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,6 @@ from nlce.arrays import Integers
 from nlce.errors import InputError
 from nlce.parsing import suggestion
 from nlce.record import Journal
-from quantum.measurement.billing import USUAL_DELAY
 from quantum.providers.noise import noise_model, with_idle_noise
 from quantum.providers.patches import cut_out
 from quantum.providers.provider import (
@@ -28,8 +27,6 @@ from quantum.providers.provider import (
     Rows,
     Submission,
     Waiting,
-    calibration_time,
-    delay_of,
 )
 from quantum.providers.runtime import mode_class, read_result, sampler_inputs, sampler_options
 from quantum.providers.transfer import MOST_QUBITS, NoisyPatch, Prepared
@@ -49,13 +46,9 @@ class Simulated(Provider):
     def target(self, qubits: int) -> Target:
         return local_target(self.settings.backend, qubits)
 
-    @property
-    def delay(self) -> float:
-        return delay_of(_fake(self.settings.backend)) if self.settings.is_noisy else USUAL_DELAY
-
-    @property
-    def calibrated(self) -> str | None:
-        return calibration_time(_fake(self.settings.backend)) if self.settings.is_noisy else None
+    @cached_property
+    def _backend(self) -> Any:
+        return _fake(self.settings.backend) if self.settings.is_noisy else None
 
     def start(self, submission: Submission, journal: Journal, session: str | None) -> Waiting:
         """Nothing is simulated until the result is asked for."""
@@ -68,11 +61,10 @@ class Simulated(Provider):
                 tables = _drawn(submission, program, targets)
             else:
                 tables = (self._sampled(submission, program, *pair) for pair in enumerate(targets))
-            places = [
-                rows.circuit.metadata["places"] for rows in program.rows for _ in rows.repeats
-            ]
             name, table = f"local-{submission.label[:12]}", np.hstack(list(tables))
-            return Delivery(name, table, np.array(places), program.patches, submission.seconds)
+            return Delivery(
+                name, table, np.array(program.places), program.patches, submission.seconds
+            )
 
         return simulate
 
