@@ -1,42 +1,21 @@
 """Expansions about dimers, long spins and ordered states, against independent numbers."""
 
-import json
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from flows.reports.summary import total_error
-from nlce.errors import InputError
+from tests.flows.studies.magnet_support import MOMENTA, codes, error, expand
 from tests.magnets import (
     KNOWN,
     ORDERED,
     ORDERED_ISING,
     alternating_chain,
-    bilayer,
-    bond,
     ladder,
     spin_one,
     xxz,
 )
 from tests.support import solve
-
-MOMENTA = [[0.0], [0.3], [0.5], [0.8], [1.0]]
-
-
-def expand(model, max_sites, reference=None, *, k=None, store="store", **tables):
-    tables = {"solver": {"method": "ed"}} | tables | ({"reference": reference} if reference else {})
-    output = {"k_over_pi": k} if k else {}
-    return solve(store, model=model, expansion={"max_sites": max_sites}, output=output, **tables)
-
-
-def codes(result, point=0):
-    return set(json.loads(result["warnings"].values[point]))
-
-
-def error(result, name):
-    return total_error(result[f"{name}_error"])
 
 
 @pytest.mark.slow
@@ -248,66 +227,6 @@ def test_dimers_across_the_cell_s_edge_give_the_same_chain():
     assert across["moment_cell"].values.ravel().tolist() == [0, -1]
 
 
-def test_a_sweep_of_the_field_is_solved_once_and_closes_the_gap():
-    keys = {"energy_unit": "meV", "g": 2.1, "field": [0, "B", 0]}
-    swept = ladder(0.25, **keys, couplings={"B": [0, 2, 4, 8]})
-    result = expand(swept, 10)
-    assert result.attrs["solved"] == 5
-    zeeman = 2.1 * 0.0578838180
-    assert_allclose(result["gap"], result["gap"][0] - zeeman * result["B"], atol=1e-9)
-    assert result["critical_coupling"].item() == pytest.approx(0.784385 / zeeman, abs=1e-3)
-    assert [codes(result, point) for point in range(3)] == [set()] * 3
-    assert "negative-gap" in codes(result, 3)
-
-
-def test_the_saturation_field_is_found_from_above():
-    # The ladder saturates at rung + 2·leg.
-    result = expand(ladder(0.25, field=[0, 0, "h"], couplings={"h": [1.6, 2.0]}), 6)
-    assert result["critical_coupling"].item() == pytest.approx(1.5)
-
-
-@pytest.mark.parametrize(
-    ("field", "values", "wanted"),
-    [
-        (["h", 0, 0], [-0.5, 0.2], -0.7844),
-        (["h", 0, 0], [-0.2, 0.5], 0.7844),
-        ([0, "-1*h", 0], [0, 1.7], 0.7844),
-        ([0, 0, "h"], [-1.7, 0], -0.7844),
-        (["h", 0, 0.6], [0, 0.2, 0.4], np.sqrt(0.7844**2 - 0.6**2)),
-    ],
-)
-def test_the_critical_field_is_found_where_the_field_turns(field, values, wanted):
-    result = expand(ladder(0.25, field=field, couplings={"h": values}), 8)
-    assert result["critical_coupling"].item() == pytest.approx(wanted, abs=1e-3)
-
-
-def test_a_canted_state_further_on_does_not_move_the_critical_field():
-    model = xxz("square", 0.3, field=[0, 0, "h"], couplings={"h": [1.5, 2.2]})
-    result = expand(model, 4, ORDERED | {"cell": [[1, 1], [1, -1]]})
-    assert result["critical_coupling"].item() == pytest.approx(1.85, abs=0.03)
-
-
-@pytest.mark.parametrize(
-    ("exchange", "values"),
-    [
-        ([{"J": [-0.3, -0.3, -1]}], [0, 0.5]),
-        ([{"J": [0, 0, 1]}, {"J": [0, 0, -0.4], "neighbour": 2}], [0.8, 1.2]),
-    ],
-    ids=["ferromagnet", "metamagnet"],
-)
-def test_a_jump_into_another_state_is_no_closing_of_the_gap(exchange, values):
-    keys = {"exchange": exchange, "field": [0, 0, "h"], "couplings": {"h": values}}
-    assert "critical_coupling" not in expand({"lattice": "chain", **keys}, 5, ORDERED)
-
-
-@pytest.mark.parametrize(("field", "is_ordered"), [(1.3, True), (1.7, False)])
-def test_order_that_only_the_mean_field_has_is_warned_of(field, is_ordered):
-    # The square Ising model orders below a field of 1.522, and in mean-field theory below 2.
-    model = xxz("square", 0, -1.0, field=[field, 0, 0])
-    result = expand(model, 6, ORDERED | {"cell": [[1, 0], [0, 1]]})
-    assert ("beyond-polarised-phase" not in codes(result)) == is_ordered
-
-
 @pytest.mark.parametrize("sites", [6, 8])
 def test_the_error_of_a_neel_state_covers_the_gap_in_small_boxes(sites):
     result = expand(xxz("square", 0.3), sites, ORDERED | {"cell": [[1, 1], [1, -1]]})
@@ -334,101 +253,9 @@ def test_a_dm_vector_tilts_a_magnon_with_the_sign_of_its_momentum():
     assert_allclose(expand(model, 2, k=[[0.5], [-0.5]])["omega"].values.ravel(), [2.2, 1.8])
 
 
-@pytest.mark.parametrize(("D", "is_lower"), [(-2.0, False), (-8.0, True)])
-def test_a_spin_turned_by_two_steps_below_the_magnon_is_noted(D, is_lower):
-    # One step costs 4 - D in the mean field, and two steps cost 8.
-    result = expand(spin_one("square", D), 4, ORDERED | {"cell": [[1, 1], [1, -1]]})
-    assert ("costs only 8 " in result.attrs["notes"]) == is_lower
-
-
 def test_weak_and_strong_fields_share_their_clusters():
     model = xxz("chain", 1 / 3, -1 / 3, field=[0, 0, "h"], couplings={"h": [1, 3, 30]})
     assert expand(model, 4).attrs["solved"] <= 4
-
-
-@pytest.mark.parametrize(
-    ("model", "sites", "reference", "code"),
-    [
-        (xxz("chain", 0.2), 6, ORDERED, "domain-walls"),
-        (xxz("chain", 0.0, -1.0, field=[0.2, 0, 0]), 4, ORDERED, "domain-walls"),
-        (xxz("square", 1.0), 4, ORDERED, "gapless-order"),
-        (xxz("square", 1.0, 0.5), 4, ORDERED, "gapless-order"),
-        (alternating_chain(1.0, 1.0), 12, {"groups": [[0, 1]]}, "beyond-polarised-phase"),
-        (spin_one("chain", 0.5), 7, {}, "beyond-polarised-phase"),
-        (xxz("chain", 1.0, field=[0, 0, 1.5]), 4, {}, "negative-gap"),
-        (ladder(0.2, anisotropy={"D": 1.0}), 4, {}, "idle-anisotropy"),
-    ],
-)
-def test_a_reference_that_cannot_work_is_warned_of(model, sites, reference, code):
-    assert code in codes(expand(model, sites, reference))
-
-
-def test_a_crossing_that_the_expansion_cannot_see_is_warned_of():
-    # With equal legs and diagonals, rung singlets are exact. Rung triplets win beyond leg = 0.714.
-    def frustrated(leg):
-        model = ladder(leg)
-        return model | {"exchange": [*model["exchange"], bond(leg, 0, 1, 1), bond(leg, 1, 0, 1)]}
-
-    below, beyond = (expand(frustrated(leg), 8, {"groups": [[0, 1]]}) for leg in (0.6, 0.8))
-    assert not codes(below)
-    assert "a bound state" in below.attrs["notes"]
-    assert "not-the-ground-state" in codes(beyond)
-
-
-@pytest.mark.parametrize(
-    ("model", "reference", "tables", "message"),
-    [
-        (xxz("chain", 1.0), {}, {}, "reference: the spin on site 0 has a degenerate .*gapless"),
-        (
-            ladder(0.2, -1.0),
-            {"groups": [[0, 1]]},
-            {},
-            r"reference: the unit \[0, 1\] has a degenerate",
-        ),
-        (xxz("chain", 0.0, 0.0), ORDERED, {}, "reference.ordered: .*even in the mean field"),
-        (ladder(0.2, spin=0.7), {}, {}, "model.spin: a spin is a multiple of 1/2"),
-        (ladder(0.2, anisotropy=4), {}, {}, "model.anisotropy: .*{ D = 4 }"),
-        (ladder(0.2, spin=3), {}, {}, "model.spin: .*to 2.5"),
-        (ladder(0.2, spin=[1, 1, 1]), {}, {}, "model.spin: .*each of the cell's 2 sites"),
-        (ladder(0.2, energy_unit="eV"), {}, {}, "model.energy_unit: .*did you mean meV"),
-        (ladder(0.2, field=[0, 1]), {}, {}, "model.field: expected three components"),
-        (ladder(0.2, field=[0, 0, 1], g=2), {}, {}, "model.g: .*needs model.energy_unit"),
-        (ladder([0.1, 0.2]), {}, {}, "model.exchange.J: .*give its values in model.couplings"),
-        (ladder("leg"), {}, {}, "model.exchange: leg is not in model.couplings"),
-        (ladder(0.2, J=1), {}, {}, "model.J: cannot stand beside exchange"),
-        ({"lattice": "chain", "J": 1, "spin": 1}, {}, {}, "model.spin: .*`exchange`"),
-        (ladder(0.2), {"groups": [[0, 1], [1]]}, {}, "reference.groups: site 1 is listed twice"),
-        (ladder(0.2), {"groups": [[0, 2]]}, {}, "reference.groups: the cell has no site 2"),
-        (ladder(0.2), {"flavours": 2}, {}, "reference.flavours: .*take 3"),
-        (xxz("square", 0.3), {"cell": [[2, 0], [0, 2]]}, {}, "reference.cell: .*ordered = true"),
-        (
-            xxz("square", 0.3),
-            ORDERED | {"cell": [[1, 1], [2, 2]]},
-            {},
-            "reference.cell: .*independent",
-        ),
-        (
-            xxz("square", 0.3),
-            ORDERED | {"directions": [[0, 0, 1]] * 2},
-            {},
-            "reference.directions: ",
-        ),
-        (ladder(0.2), {}, {"solver": {"ansatz": "qca"}}, 'solver.ansatz: .*use "hva"'),
-        (spin_one("chain", 4.0), {}, {"max_sites": 40}, "expansion.max_sites: .*any memory"),
-        (
-            spin_one("chain", 4.0),
-            {},
-            {"max_sites": 16, "solver": {}},
-            r"expansion.max_sites: .*\(32 qubits\)",
-        ),
-        (bilayer(0.2), {}, {"max_sites": 24, "compute": {"memory_gb": 0.5}}, "GB of memory"),
-    ],
-)
-def test_what_cannot_work_is_refused_before_any_work(model, reference, tables, message, tmp_path):
-    tables = {"max_sites": 4} | tables
-    with pytest.raises(InputError, match=message):
-        expand(model, reference=reference, **tables)
-    assert not (tmp_path / "store").exists()
 
 
 @pytest.mark.parametrize("method", ["ed", "vqe"])
@@ -439,30 +266,3 @@ def test_a_single_cluster_has_its_own_levels_with_every_member_of_a_triplet(meth
     result = solve(model=model, reference=reference, cluster={"cells": [2]}, solver=solver)
     assert result["ground_energy"].item() == pytest.approx(-2, abs=1e-4)
     assert_allclose(result["excitations"][0], [0.9, 1, 1.1, 1.9, 2, 2.1], atol=1e-4)
-
-
-def test_a_single_cluster_says_that_it_would_cut_the_dimers():
-    with pytest.raises(InputError, match="a cell that holds each dimer whole"):
-        solve(model=alternating_chain(0.3, 1.0), cluster={"cells": [3]})
-
-
-def test_rings_take_spins_one_half_in_the_exchange_form_and_no_others():
-    tables = {"tangent": {"cells": [4]}, "solver": {"method": "ed"}}
-    assert solve(model=xxz("chain", 1.0), **tables)["ground_energy"].item() == pytest.approx(-2)
-    with pytest.raises(InputError, match=r"model.spin: \[tangent\] takes spins-1/2 only"):
-        solve(model=spin_one("chain", 4.0), **tables)
-
-
-@pytest.mark.slow
-def test_an_extrapolation_without_a_known_sign_gives_no_critical_coupling():
-    # This chain stays gapped down to D = 0.97.
-    model = {"lattice": "chain", "spin": 1, "exchange": [{"J": 1}], "anisotropy": {"D": "D"}}
-    result = expand(model | {"couplings": {"D": [1.5, 2, 3, 5]}}, 6)
-    assert "critical_coupling" not in result
-
-
-def test_a_periodic_cluster_that_frustrates_the_order_is_refused():
-    with pytest.raises(InputError, match="does not close around this periodic cluster"):
-        solve(
-            model=xxz("square", 0.3), reference=ORDERED, cluster={"cells": [3, 2], "periodic": True}
-        )
