@@ -4,17 +4,20 @@
 are handed the register.
 """
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from flows.campaign.campaign import Campaign
 from flows.campaign.file import Source, read_campaign
 from flows.campaign.parser import parse_tables
 from flows.reports.result import Result
 from flows.studies.kinds import kind_of, method_tables
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def load(source: Source, overrides: Sequence[str] = ()) -> Campaign:

@@ -1,12 +1,12 @@
 """From a store's records to a result, and to the files that show it."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from flows.campaign.campaign import Campaign
 from flows.reading import result_of
@@ -18,6 +18,9 @@ from nlce.errors import InputError
 from storage.files import absolute
 from storage.store import Store
 from tasks.execute import one_blas_thread
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Inner products and orthonormal bases of long state vectors, which are kept in rows."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from nlce.arrays import Array
 

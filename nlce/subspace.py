@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from nlce.arrays import Array, Reals
 from nlce.linear_algebra import inner

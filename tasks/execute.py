@@ -42,6 +42,8 @@ class Outcome:
 
 @cache
 def _libraries() -> threadpoolctl.ThreadpoolController:
+    import scipy.linalg  # noqa: F401 - it brings a BLAS of its own, which must be loaded to be found
+
     return threadpoolctl.ThreadpoolController()
 
 

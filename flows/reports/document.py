@@ -1,13 +1,18 @@
 """A result as the JSON of `--json`. Whatever is missing or cannot be estimated is null."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from flows.campaign.references import describe_reference
 from flows.reports.result import Result
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 _COUNTS = ("evaluations", "two_qubit_gates", "shots")
 

@@ -10,7 +10,6 @@ from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from flows.reports.result import Result
 from flows.reports.typesetting import (
@@ -24,6 +23,7 @@ from flows.reports.typesetting import (
 from nlce.arrays import Reals
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 

@@ -8,13 +8,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import xarray as xr
-
 from flows.campaign.campaign import Campaign
 from nlce.arrays import Reals
 from nlce.geometry.lattice import Lattice
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 

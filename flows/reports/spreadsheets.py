@@ -1,13 +1,18 @@
 """A result as CSV tables, one row for each point and whatever else its numbers depend on."""
 
+from __future__ import annotations
+
 import csv
 import io
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from flows.reports.result import Result, Spreadsheet
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 # Along these dimensions, a row's index has a column of its own.
 _COUNTED = ("band", "level", "site", "restart", "from_site", "to_site")
@@ -40,6 +45,8 @@ def _parts(dataset: xr.Dataset, name: str) -> dict[str, xr.Variable]:
 
 def _table(result: Result, spreadsheet: Spreadsheet) -> str | None:
     """One table as CSV, or None if it has no numbers. Rows without any are left out."""
+    import xarray as xr
+
     dataset, (dimensions, names) = result.dataset, spreadsheet
     present = [name for name in names if name in dataset]
     if not set(dimensions) <= set(dataset.dims) or not present:

@@ -1,13 +1,18 @@
 """The short table that ends a run."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from flows.reports.result import Column, Result
 from nlce.arrays import Reals
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 _MOST_DIGITS = 10
 _DIGITS_WITHOUT_ERROR = 6

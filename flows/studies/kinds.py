@@ -1,30 +1,34 @@
 """The register of the kinds of study.
 
-Each kind is a folder beside this file, whose module `definition` holds a `Kind` called `KIND`.
+Each kind is a folder beside this file. Its module `settings` holds a `MethodTable` called `TABLE`,
+and its module `definition` a `Kind` called `KIND`. The tables load without the solvers, so that a
+bad campaign file is refused at once.
 """
 
+from __future__ import annotations
+
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flows.campaign.campaign import Campaign
 from flows.campaign.method_table import MethodTable
-from flows.studies.kind import Kind
-from flows.studies.study import Study
+
+if TYPE_CHECKING:
+    from flows.studies.kind import Kind
+    from flows.studies.study import Study
 
 FOLDERS = ["expansion", "cluster", "wannier", "tangent"]
 
 
-def _kinds() -> list[Kind]:
-    return [importlib.import_module(f"flows.studies.{name}.definition").KIND for name in FOLDERS]
-
-
 def method_tables() -> list[MethodTable]:
     """The tables of which a campaign file must hold exactly one."""
-    return [kind.table for kind in _kinds()]
+    return [importlib.import_module(f"flows.studies.{name}.settings").TABLE for name in FOLDERS]
 
 
 def kind_of(campaign: Campaign) -> Kind:
-    return next(kind for kind in _kinds() if kind.table is campaign.method_table)
+    folder = FOLDERS[method_tables().index(campaign.method_table)]
+    kind: Kind = importlib.import_module(f"flows.studies.{folder}.definition").KIND
+    return kind
 
 
 def study_of(campaign: Campaign, epoch: int = 0) -> Study[Any]:

@@ -1,17 +1,23 @@
 """From the rows of all points to the one dataset of a campaign."""
 
+from __future__ import annotations
+
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from flows.campaign.campaign import Campaign, Point
 from flows.studies.row import Row
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 def stack_rows(campaign: Campaign, rows: list[Row]) -> xr.Dataset:
     """The rows along a new dimension `point`, with the couplings and sweeps as its coordinates."""
+    import xarray as xr
+
     points = campaign.points
     variables: dict[str, Any] = {}
     layout = {name: variable[0] for row in rows for name, variable in row.variables.items()}

@@ -1,11 +1,12 @@
 """The questions that every kind of study answers: which jobs it needs, and what they show."""
 
+from __future__ import annotations
+
 import copy
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
-import xarray as xr
 
 from flows.campaign.campaign import Campaign, Point
 from flows.campaign.slips import slips_of
@@ -16,6 +17,10 @@ from nlce.errors import InputError
 from nlce.parsing import Table
 from tasks.problems.problem import Job
 from tasks.problems.sources import Source
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 _T = TypeVar("_T", bound=Table)
 
@@ -90,6 +95,8 @@ class Study(ABC, Generic[_T]):
         A statistical error is the spread of a value over copies of the measured matrices. Over the
         copies that stand for the bias, the same reduction gives this error, for any kind of study.
         """
+        import xarray as xr
+
         errors = result[[name for name in result.data_vars if "error" in result[name].dims]]
         bias = 0 * errors.sel(error=["statistical"])
         if self.campaign.device and self.campaign.device.is_noisy:

@@ -6,12 +6,14 @@ cache lines. So one vector of each sector is added into a single plain vector, H
 and the parts are projected out again. They do not mix, since H keeps each sector.
 """
 
+from __future__ import annotations
+
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.compiled import LANE_SIGNS, LANES, aligned, kernel, load, shuffled, sign_of, splat, store

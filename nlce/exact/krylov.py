@@ -8,11 +8,13 @@ diagonalise H within the basis (the Rayleigh-Ritz method), and choose among its 
 are in units of `bound`, which no energy exceeds in magnitude.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.errors import SolverError

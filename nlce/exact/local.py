@@ -1,11 +1,13 @@
 """Operators on a few sites, applied to the states of a `Basis` or gathered into a sparse matrix."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.compiled import borrowed, inlined, kernel

@@ -1,12 +1,12 @@
 """The lowest levels of a cluster over all symmetry sectors, beside its reference."""
 
+from __future__ import annotations
+
 from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
-import scipy.sparse.linalg
+import scipy
 
 from nlce.arrays import Array
 from nlce.clusters.cluster import Cluster

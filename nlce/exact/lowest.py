@@ -1,7 +1,7 @@
 """The bottom of a cluster's whole spectrum, against which the other methods are checked."""
 
 import numpy as np
-import scipy.sparse.linalg
+import scipy
 
 from nlce.arrays import Reals
 from nlce.exact.chebyshev import Chebyshev

@@ -5,13 +5,15 @@ translations, and perhaps the parity or the number of flips. The basis states th
 turn into each other form an *orbit*, and each orbit gives a sector at most one basis vector.
 """
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from nlce.arrays import Array, Integers
 from nlce.compiled import kernel

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster

@@ -4,11 +4,13 @@ Each element of a sparse matrix needs a read from a scattered place. So the vect
 interleaved, and one read of a cache line serves eight real or four complex ones.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.compiled import LANE_SIGNS, LANES, aligned_empty, kernel, load, shuffled, splat, store
@@ -41,7 +43,7 @@ class SparseOperator(LocalSum):
         self.top = float(sum(spectrum[-1] for spectrum in of_terms))
         self.bound = float(sum(np.abs(spectrum).max() for spectrum in of_terms))
 
-    def polynomial(self, sectors: Sequence[Sector], dtype: type) -> "SparseChebyshev":
+    def polynomial(self, sectors: Sequence[Sector], dtype: type) -> SparseChebyshev:
         return SparseChebyshev([self.matrix(sector) for sector in sectors])
 
 

@@ -1,12 +1,13 @@
 """The low spectrum of a periodic cluster, with the quantum numbers of each level."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.linalg
+import scipy
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.clusters.cluster import Cluster, addresses

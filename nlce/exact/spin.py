@@ -1,7 +1,7 @@
 """The total spin S: whether a Hamiltonian conserves it, and its value in given states."""
 
 import numpy as np
-import scipy.sparse.csgraph
+import scipy
 
 from nlce.arrays import Array, Reals
 from nlce.linear_algebra import inner

@@ -7,7 +7,6 @@ turned until its axis points there.
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from nlce.arrays import Reals
 from nlce.models.model import Matrix, Model, terms_of
@@ -55,6 +54,8 @@ def aligned(model: Model) -> Model:
     if not conserves_sz(model):
         hints = (-fields.sum(axis=0) @ axes[0] / model.scale, *axes[0])
         sign = next(np.sign(hint) for hint in hints if abs(hint) > 1e-9)
+        from scipy.spatial.transform import Rotation
+
         turn = Rotation.align_vectors([[0, 0, 1]], [sign * axes[0]])[0].as_matrix()
     is_isotropic = len(conserved_axes(model, with_fields=False)) == 3
     # The field has no say in how the other terms are rounded, so that its sweep shares their keys.

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.compiled import kernel
 from nlce.models.pauli import Hamiltonian, Pauli, Rotation
 from nlce.models.spins import Spins, qubits_of
 
@@ -141,7 +140,9 @@ class BareStates(ABC):
 
     def moments(self, state: Array) -> Reals:
         """The mean values of each spin's X, Y and Z in a normalised state, as [site, letter]."""
-        of_qubits = np.array([_bloch_vector(state, qubit) for qubit in range(self.qubits)])
+        from nlce.models.kernels import bloch_vector
+
+        of_qubits = np.array([bloch_vector(state, qubit) for qubit in range(self.qubits)])
         return np.array([of_qubits[list(qubits)].sum(axis=0) for qubits in qubits_of(self.spins)])
 
     @abstractmethod
@@ -151,15 +152,3 @@ class BareStates(ABC):
     @abstractmethod
     def are_exact(self, hamiltonian: Hamiltonian) -> bool:
         """Whether Φ0 is an eigenstate of H of the spins, which only moves the particle."""
-
-
-@kernel
-def _bloch_vector(state: Array, qubit: int) -> tuple[float, float, float]:
-    """⟨X⟩, ⟨Y⟩ and ⟨Z⟩ of one qubit. With u and d its two amplitudes, ⟨X + iY⟩ = 2·Σ conj(u)·d."""
-    stride, across, along = 1 << qubit, 0j, 0.0
-    for first in range(0, len(state), 2 * stride):
-        for index in range(first, first + stride):
-            up, down = state[np.uint64(index)], state[np.uint64(index + stride)]
-            across += np.conj(up) * down
-            along += (np.conj(up) * up - np.conj(down) * down).real
-    return 2 * across.real, 2 * across.imag, along

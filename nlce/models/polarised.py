@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.compiled import kernel
 from nlce.linear_algebra import inner
 from nlce.models.bare_states import BareStates
 from nlce.models.pauli import Hamiltonian, Rotation, rotated
@@ -112,16 +111,20 @@ class SingleFlips(BareStates):
         Y flips a spin as X does, but a real ground state has no mean value of it, even in a
         longitudinal field. The factor i keeps a real vector real.
         """
+        from nlce.models.kernels import flip
+
         guess = np.empty_like(ground)
-        _flip(ground, state - 1, -1.0, guess)
+        flip(ground, state - 1, -1.0, guess)
         if np.iscomplexobj(ground):  # a real state has no ⟨Y⟩
             guess -= ground * np.vdot(ground, guess)
         return guess
 
     def transitions(self, states: Array, ground: Array) -> Array:
+        from nlce.models.kernels import flip
+
         flipped = np.empty((self.qubits, len(ground)), ground.dtype)
         for site, row in enumerate(flipped):
-            _flip(ground, site, 1.0, row)
+            flip(ground, site, 1.0, row)
         return inner(states, flipped)
 
     def first_order(self, hamiltonian: Hamiltonian) -> tuple[float, Array]:
@@ -142,10 +145,3 @@ class SingleFlips(BareStates):
 
     def are_exact(self, hamiltonian: Hamiltonian) -> bool:
         return hamiltonian.conserves_sz
-
-
-@kernel
-def _flip(state: Array, site: int, sign: float, result: Array) -> None:
-    """Write X·state into `result`, times `sign` where the site then reads 1. With -1 that is iY."""
-    for index in range(len(state)):
-        result[index] = state[np.uint64(index ^ 1 << site)] * (sign if index >> site & 1 else 1.0)

@@ -4,6 +4,8 @@ Every element is linear in the outcome probabilities. That one fact serves estim
 mitigation, resampling and the sharing out of shots.
 """
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -11,7 +13,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.models.pauli import Hamiltonian, Pauli, Rotation

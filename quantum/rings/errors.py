@@ -6,7 +6,7 @@ The estimates need no exact solution. Where there is one, it decides whether the
 from typing import Any
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from nlce.arrays import Array, Reals
 from nlce.exact.matching import match_levels

@@ -9,6 +9,8 @@ Huang, Zhou, Schuch, Cao and Yang, 2025). A sector is a subspace with fixed quan
 momentum and parity.
 """
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,7 +18,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster

@@ -4,13 +4,14 @@ The default is the quasi-Newton method of Broyden, Fletcher, Goldfarb and Shanno
 optimisers cannot be paused, so one step of theirs is a short run, a leg.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
+import scipy
 
 from nlce.arrays import Reals
 from quantum.training.costs import Cost

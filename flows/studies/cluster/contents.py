@@ -1,11 +1,15 @@
 """The numbers that a report on a single cluster holds: in CSV, in JSON and in the summary."""
 
-from typing import Any
+from __future__ import annotations
 
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from flows.reports.document import json_fields
 from flows.reports.result import Column, Result, Spreadsheet
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 SPREADSHEETS = {
     "points": Spreadsheet(

@@ -1,12 +1,10 @@
 """All that the rest of the program knows of [cluster], as one value."""
 
-from flows.campaign.method_table import MethodTable, check_cells
 from flows.reports.result import Layout
 from flows.studies.cluster import contents, figures
-from flows.studies.cluster.settings import ClusterSettings
+from flows.studies.cluster.settings import TABLE, ClusterSettings
 from flows.studies.cluster.study import ClusterStudy
 from flows.studies.kind import Kind
-from nlce.geometry.fit import Extent
 
 
 def _system(options: ClusterSettings) -> str:
@@ -15,13 +13,7 @@ def _system(options: ClusterSettings) -> str:
 
 
 KIND = Kind(
-    MethodTable(
-        "cluster",
-        ClusterSettings,
-        check=check_cells,
-        references="finite",
-        extent=lambda options: Extent(options.cells, options.periodic),
-    ),
+    TABLE,
     ClusterStudy,
     Layout(
         point_json=contents.point_json,

@@ -1,11 +1,13 @@
 """[cluster]: one finite cluster beside its exact solution."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from flows.campaign.settings import MAX_SITES
 from flows.studies.cluster.settings import ClusterSettings
@@ -39,6 +41,10 @@ from tasks.problems.circuit import Training
 from tasks.problems.exact import Exact
 from tasks.problems.placement import Placement
 from tasks.problems.problem import Job
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 # Up to this size, the trained states are also located in the exact spectrum.
 _PLACED_SITES = 12

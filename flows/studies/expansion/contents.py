@@ -1,13 +1,18 @@
 """The numbers that a report on an expansion holds: in CSV, in JSON and in the summary."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from flows.reports.document import json_fields, json_numbers
 from flows.reports.result import Column, Result, Spreadsheet
 from flows.reports.summary import band_columns
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 _QUANTUM_NUMBERS = ("band_sz", "band_spin", "gap_sz")
 SPREADSHEETS = {

@@ -1,16 +1,13 @@
 """All that the rest of the program knows of [expansion], as one value."""
 
-from flows.campaign.method_table import MethodTable
 from flows.reports.result import Layout, Overlay
 from flows.studies.expansion import contents, figures
-from flows.studies.expansion.settings import ExpansionSettings
+from flows.studies.expansion.settings import TABLE
 from flows.studies.expansion.study import ExpansionStudy
 from flows.studies.kind import Kind
 
 KIND = Kind(
-    MethodTable(
-        "expansion", ExpansionSettings, sweepable=("transformation",), references="infinite"
-    ),
+    TABLE,
     ExpansionStudy,
     Layout(
         point_json=contents.point_json,

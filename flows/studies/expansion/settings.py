@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from flows.campaign.method_table import MethodTable
 from flows.campaign.settings import MAX_SITES
 from nlce.parsing import Integer, Table
 
@@ -15,3 +16,8 @@ class ExpansionSettings(Table):
     """The largest cluster. Every lower order is reported too."""
     transformation: Literal["pcat", "sw"] = "pcat"
     """PCAT, or Schrieffer-Wolff for comparison; without parity, that is not cluster-additive."""
+
+
+TABLE = MethodTable(
+    "expansion", ExpansionSettings, sweepable=("transformation",), references="infinite"
+)

@@ -4,11 +4,13 @@ This is the numerical linked-cluster expansion. The study says which clusters to
 as a result what `nlce.reduction` makes of their solutions.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from flows.campaign.references import site_cells
 from flows.studies.expansion.settings import ExpansionSettings
@@ -26,6 +28,10 @@ from nlce.reduction.expansion import Expansion
 from nlce.reduction.limit import Quantity, gap_warnings, thermodynamic_limit
 from nlce.reduction.solver_error import SolverErrors, solver_errors
 from nlce.subspace import Solution
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 _MAX_VALUES = 2 * 10**8
 
@@ -132,6 +138,8 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
 
     def finish(self, result: xr.Dataset) -> xr.Dataset:
         """Label momenta, orders and errors, and add where a sweep's extrapolated gap closes."""
+        import xarray as xr
+
         expansion = self._expansions[0]
         result = result.assign_coords(
             k_over_pi=(("k", "axis"), self.k_over_pi),

@@ -1,12 +1,17 @@
 """The numbers that a report on a torus's levels holds: in CSV, in JSON and in the summary."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from flows.reports.document import json_fields
 from flows.reports.result import Column, Result, Spreadsheet
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 SPREADSHEETS = {
     "levels": Spreadsheet(

@@ -1,14 +1,10 @@
 """All that the rest of the program knows of [tangent], as one value."""
 
-from flows.campaign.method_table import MethodTable, check_cells
 from flows.reports.result import Layout, Overlay
 from flows.studies.kind import Kind
 from flows.studies.tangent import contents, figures
-from flows.studies.tangent.settings import TangentSettings
+from flows.studies.tangent.settings import TABLE, TangentSettings
 from flows.studies.tangent.study import TangentStudy
-from nlce.geometry.fit import Extent
-
-_CIRCUIT_KEYS = ("layers", "support", "insert", "start")
 
 
 def _system(options: TangentSettings) -> str:
@@ -17,14 +13,7 @@ def _system(options: TangentSettings) -> str:
 
 
 KIND = Kind(
-    MethodTable(
-        "tangent",
-        TangentSettings,
-        sweepable=_CIRCUIT_KEYS,
-        circuit_keys=_CIRCUIT_KEYS,
-        check=check_cells,
-        extent=lambda options: Extent(options.cells, periodic=True),
-    ),
+    TABLE,
     TangentStudy,
     Layout(
         point_json=contents.point_json,

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from flows.reports.drawing import (
     dots,
@@ -30,6 +29,7 @@ from nlce.arrays import Reals
 from nlce.geometry.lattice import Lattice
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 

@@ -4,7 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
+from flows.campaign.method_table import MethodTable, check_cells
 from flows.campaign.settings import Cells
+from nlce.geometry.fit import Extent
 from nlce.parsing import Integer, Table
 from quantum.settings import Layers
 
@@ -25,3 +27,14 @@ class TangentSettings(Table):
     ferromagnetic Ising ring with `insert = "every"`; a Heisenberg model starts from singlets."""
     levels: Integer = Field(12, ge=1, le=500)
     """How many levels are kept for each momentum and parity; a spin multiplet counts once."""
+
+
+_CIRCUIT_KEYS = ("layers", "support", "insert", "start")
+TABLE = MethodTable(
+    "tangent",
+    TangentSettings,
+    sweepable=_CIRCUIT_KEYS,
+    circuit_keys=_CIRCUIT_KEYS,
+    check=check_cells,
+    extent=lambda options: Extent(options.cells, periodic=True),
+)

@@ -1,9 +1,11 @@
 """[tangent]: many-particle levels of a torus, around a ground-state circuit."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from flows.studies.checks import ON_THE_SPOT_SITES, check_jobs, checked, solved_on_the_spot
 from flows.studies.ground import UNCHECKED
@@ -33,6 +35,10 @@ from tasks.problems.problem import Job, Problem
 from tasks.problems.ring_state import RingState
 from tasks.problems.sources import RingSource, Source
 from tasks.problems.tangent_spectrum import TangentSpectrum
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 # Beyond this many sites, the exact check keeps only a few levels of each momentum and parity.
 _FULLY_CHECKED_SITES = 12

@@ -1,12 +1,16 @@
 """The numbers that a report on a ring's band holds: in CSV, in JSON and in the summary."""
 
-from typing import Any
+from __future__ import annotations
 
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from flows.reports.document import json_fields
 from flows.reports.result import Column, Result, Spreadsheet
 from flows.reports.summary import band_columns
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 SPREADSHEETS = {
     "dispersion": Spreadsheet(

@@ -1,22 +1,13 @@
 """All that the rest of the program knows of [wannier], as one value."""
 
-from flows.campaign.method_table import MethodTable
 from flows.reports.result import Layout, Overlay
 from flows.studies.kind import Kind
 from flows.studies.wannier import contents, figures
-from flows.studies.wannier.settings import WannierSettings
+from flows.studies.wannier.settings import TABLE
 from flows.studies.wannier.study import WannierStudy
-from nlce.geometry.fit import Extent
 
 KIND = Kind(
-    MethodTable(
-        "wannier",
-        WannierSettings,
-        sweepable=("layers",),
-        circuit_keys=("layers",),
-        extent=lambda options: Extent((options.sites,), periodic=True),
-        extent_as_typed=lambda extent: f"sites = {extent.cells[0]}",
-    ),
+    TABLE,
     WannierStudy,
     Layout(
         point_json=contents.point_json,

@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
+from flows.campaign.method_table import MethodTable
+from nlce.geometry.fit import Extent
 from nlce.parsing import Integer, Table
 from quantum.settings import Layers
 
@@ -19,3 +21,13 @@ class WannierSettings(Table):
     """The depth of the circuits."""
     restarts: Integer = Field(4, ge=1, le=1000)
     """How many Wannier states are trained, each as a task. The most localised one is reported."""
+
+
+TABLE = MethodTable(
+    "wannier",
+    WannierSettings,
+    sweepable=("layers",),
+    circuit_keys=("layers",),
+    extent=lambda options: Extent((options.sites,), periodic=True),
+    extent_as_typed=lambda extent: f"sites = {extent.cells[0]}",
+)

@@ -5,10 +5,12 @@ magnon, the "odd sector" and the "Bell pair". `quantum.rings.band` makes the rep
 them. Each state also has an exact twin for the checks, and most a refined one for the errors.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from flows.studies.checks import check_jobs, checked
 from flows.studies.ground import UNCHECKED, check_ground, ground_jobs
@@ -54,6 +56,10 @@ from tasks.problems.problem import Job, Problem
 from tasks.problems.refined_ring_state import RefinedRingState
 from tasks.problems.ring_state import RingState
 from tasks.problems.sources import RingSource, Source
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 State = RingState | ExactRingState
 # The dimensions of the quantities that are not single numbers.

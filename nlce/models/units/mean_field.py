@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from nlce.arrays import Array, Reals
 from nlce.geometry.lattice import Bond

@@ -1,23 +1,18 @@
-"""The settings, the study and the registration of [toy]."""
+"""The study and the registration of [toy]."""
 
 import numpy as np
 
-from flows.campaign.method_table import MethodTable
 from flows.studies.kind import Kind
 from flows.studies.ledger import Ledger
 from flows.studies.row import Row
 from flows.studies.study import Study, refuse_unless
 from nlce.clusters.cluster import supercell
-from nlce.parsing import Integer, Table
 from nlce.record import solution_from
 from tasks.problems.exact import Exact
 from tasks.problems.problem import Job
 from tasks.problems.sources import Source
 
-
-class ToySettings(Table):
-    length: Integer
-    """The number of cells in the chain."""
+from .settings import TABLE, ToySettings
 
 
 class ToyStudy(Study[ToySettings]):
@@ -43,4 +38,4 @@ class ToyStudy(Study[ToySettings]):
         return row
 
 
-KIND = Kind(MethodTable("toy", ToySettings, sweepable=("length",)), ToyStudy)
+KIND = Kind(TABLE, ToyStudy)
