@@ -1,24 +1,40 @@
 """Files under a folder or a URL, behind the few operations that the store needs.
 
-URLs are opened with the library fsspec. Names are never read as patterns.
+Names are never read as patterns.
 """
 
 import contextlib
 import os
 import shutil
-import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol, TypeVar
 from urllib.parse import urlsplit
 
-import fsspec
-
 from nlce.errors import InputError
+from storage.writers import signature
+
+_Item = TypeVar("_Item")
+_Answer = TypeVar("_Answer")
+# The most requests that are under way at once.
+REQUESTS = 32
+
+
+class Listed(NamedTuple):
+    """A file's size in bytes, and its last change in seconds since 1970, if that is known."""
+
+    size: int
+    changed: float | None
 
 
 class Files(Protocol):
-    """The files under one root. Paths are relative to it, with "/" between their parts."""
+    """The files under one root. Paths are relative to it, with "/" between their parts.
+
+    With `is_remote`, each operation is a request over a network, and so is slow.
+    """
+
+    is_remote: bool
 
     def read(self, path: str) -> bytes | None:
         """A file's bytes, or None if it does not exist."""
@@ -32,8 +48,24 @@ class Files(Protocol):
     def names(self, folder: str) -> list[str]:
         """The sorted names in a folder; there are none if it does not exist."""
 
-    def remove(self, folder: str) -> None:
-        """Delete a folder with all that it holds, as far as that is possible. It never raises."""
+    def below(self, folder: str) -> dict[str, Listed]:
+        """All files at any depth of a folder, by their paths within it."""
+
+    def remove(self, path: str) -> None:
+        """Delete a file, or a folder with all that it holds, if possible. It never raises."""
+
+
+def side_by_side(
+    files: Files, operation: Callable[[_Item], _Answer], items: Iterable[_Item]
+) -> list[_Answer]:
+    """The operation's answer for each item. Remote files are sent many requests at once."""
+    if not files.is_remote or len(items := list(items)) < 2:
+        return [operation(item) for item in items]
+    pool = ThreadPoolExecutor(REQUESTS)
+    try:
+        return list(pool.map(operation, items))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)  # Ctrl-C must not wait for a dead server
 
 
 def absolute(location: str | os.PathLike[str]) -> str:
@@ -53,31 +85,33 @@ def absolute(location: str | os.PathLike[str]) -> str:
     return text.rstrip("/")
 
 
-def files_at(location: str) -> Files:
-    """The files at a location that `absolute` has given."""
-    return _Remote(location) if "://" in location else _Local(Path(location))
-
-
-class _Local:
+class LocalFiles:
     """`Files` in a folder of this machine's file system."""
+
+    is_remote = False
 
     def __init__(self, root: Path) -> None:
         self._root = root
 
     def read(self, path: str) -> bytes | None:
         try:
-            return (self._root / path).read_bytes()
+            with open(f"{self._root}/{path}", "rb", buffering=0) as file:  # noqa: PTH123 - speed
+                return file.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
 
     def write(self, path: str, data: bytes) -> None:
-        (self._root / path).parent.mkdir(parents=True, exist_ok=True)
-        (self._root / path).write_bytes(data)
+        target = self._root / path
+        try:
+            target.write_bytes(data)
+        except FileNotFoundError:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(data)
 
     def create(self, path: str, data: bytes) -> bool:
         """Write a draft, and give it its name by a hard link, which fails if the name is taken."""
         target = self._root / path
-        draft = target.with_name(f".{uuid.uuid4().hex}.draft")
+        draft = target.with_name(f".{signature()}.draft")
         try:
             self.write(str(draft), data)
             os.link(draft, target)
@@ -100,70 +134,16 @@ class _Local:
         except FileNotFoundError:
             return []
 
-    def remove(self, folder: str) -> None:
-        shutil.rmtree(self._root / folder, ignore_errors=True)
+    def below(self, folder: str) -> dict[str, Listed]:
+        top, found = self._root / folder, {}
+        for parent, _, names in os.walk(top):
+            for path in (Path(parent, name) for name in names):
+                with contextlib.suppress(FileNotFoundError):  # a draft that has just gone
+                    facts = path.lstat()
+                    found[path.relative_to(top).as_posix()] = Listed(facts.st_size, facts.st_mtime)
+        return found
 
-
-@contextlib.contextmanager
-def _as_os_error() -> Iterator[None]:
-    """Turn the errors of a remote file system, whatever their type, into OSError."""
-    try:
-        yield
-    except OSError:
-        raise
-    except Exception as error:
-        raise OSError(f"{type(error).__name__}: {error}") from error
-
-
-class _Remote:
-    """`Files` at a URL, such as s3://…. Listings are not cached, since others write there too."""
-
-    def __init__(self, url: str) -> None:
-        try:
-            self._fs, self._root = fsspec.url_to_fs(url, use_listings_cache=False)
-        except (ImportError, ValueError) as error:
-            raise InputError(f"store: cannot use {url}: {error}") from None
-
-    def _at(self, path: str) -> str:
-        return f"{self._root}/{path}".rstrip("/")
-
-    @_as_os_error()
-    def read(self, path: str) -> bytes | None:
-        try:
-            return bytes(self._fs.cat_file(self._at(path)))
-        except FileNotFoundError:
-            return None
-
-    @_as_os_error()
-    def write(self, path: str, data: bytes, mode: str = "overwrite") -> None:
-        if "s3" not in self._fs.protocol:  # where folders are real; on S3 this would make a bucket
-            self._fs.makedirs(self._at(path).rpartition("/")[0], exist_ok=True)
-        self._fs.pipe_file(self._at(path), data, mode=mode)
-
-    def create(self, path: str, data: bytes) -> bool:
-        try:
-            self.write(path, data, mode="create")
-        except OSError as error:
-            # s3fs knows a taken name only if the reply names the condition, which MinIO's does not.
-            reply = getattr(error.__cause__, "response", None)
-            code = reply.get("Error", {}).get("Code") if isinstance(reply, dict) else None
-            if isinstance(error, FileExistsError) or code == "PreconditionFailed":
-                return False
-            raise
-        return True
-
-    @_as_os_error()
-    def names(self, folder: str) -> list[str]:
-        try:
-            found = self._fs.ls(self._at(folder), detail=True)
-        except FileNotFoundError:
-            return []
-        # An S3 console makes a folder as an empty object, which is then listed within itself.
-        sizes = {entry["name"].rstrip("/"): entry.get("size") for entry in found}
-        inside = (name for name, size in sizes.items() if size or name != self._at(folder))
-        return sorted(name.rpartition("/")[2] for name in inside)
-
-    def remove(self, folder: str) -> None:
-        with contextlib.suppress(Exception):
-            for path in self._fs.find(self._at(folder)):
-                self._fs.rm_file(path)
+    def remove(self, path: str) -> None:
+        with contextlib.suppress(OSError):
+            (self._root / path).unlink()
+        shutil.rmtree(self._root / path, ignore_errors=True)

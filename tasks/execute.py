@@ -103,14 +103,24 @@ def failure(job: Job, store: Store, message: str) -> Outcome:
 
 def last_failure(key: str, store: Store) -> str | None:
     """The message of the latest failure that was noted for this key, if there is one."""
-    entry = _latest(store.journal(key), "failure-")
+    journal = store.journal(key)
+    entry = _latest(journal, _entries(journal, "failure-"))
     return str(entry.facts["message"]) if entry else None
 
 
-def _latest(journal: Shelf, prefix: str) -> Record | None:
-    """The newest intact entry with this prefix. Names end in their time, and so sort by it."""
-    entries = (journal.get(name) for name in reversed(journal.names()) if name.startswith(prefix))
-    return next(filter(None, entries), None)
+def _entries(journal: Shelf, prefix: str) -> list[str]:
+    """The names with this prefix. They end in their time, so the newest is last."""
+    return [name for name in journal.names() if name.startswith(prefix)]
+
+
+def checkpoints(journal: Shelf) -> list[str]:
+    """The names of a journal's checkpoints, which are of no use once its record is there."""
+    return _entries(journal, "checkpoint-")
+
+
+def _latest(journal: Shelf, names: list[str]) -> Record | None:
+    """The last of these entries that is intact."""
+    return next(filter(None, map(journal.get, reversed(names))), None)
 
 
 def _solve(
@@ -129,14 +139,15 @@ def _solve(
     journal, start = store.journal(job.key), time.monotonic()
     warm = [(parent, record) for parent in job.warm if (record := store.records.get(parent.key))]
     parents = [problem.key for problem, _ in warm]
-    saved = _latest(journal, "checkpoint-")
+    ticker = _Ticker(journal, say)
+    saved = _latest(journal, ticker.names)
     if saved:
         say("resuming from a checkpoint")
     context = Context(
         read=read,
         has=lambda problem: store.records.find(problem.key) is not None,
         warm=warm,
-        progress=Progress(saved, _Ticker(journal, say), cores),
+        progress=Progress(saved, ticker, cores),
         journal=store.journal,
         say=say,
         store_id=store.id or "",
@@ -151,19 +162,21 @@ def _solve(
     history = {"warm_start": parents, "seconds": time.monotonic() - start}
     libraries = {"versions": versions(job.problem.on_device)}
     store.records.put(job.key, record | Record(facts=about | history | libraries))
-    journal.discard([name for name in journal.names() if name.startswith("checkpoint-")])
+    with contextlib.suppress(OSError):  # the record is safe, and `nlce clean` can do this later
+        journal.discard(ticker.names)
 
 
 class _Ticker:
     """The callback of a training, which now and then logs its message and saves a checkpoint.
 
-    The last two checkpoints are kept, in case the newer one is damaged.
+    `names` lists the checkpoints, also those of earlier tries. The last two are kept, in case the
+    newer one is damaged.
     """
 
     def __init__(self, journal: Shelf, say: Callable[[str], None]) -> None:
         self._journal, self._say = journal, say
         self._saved, self._said = time.monotonic(), -np.inf
-        self._names: list[str] = []
+        self.names = checkpoints(journal)
 
     def __call__(self, message: str, checkpoint: Callable[[], Record]) -> None:
         now = time.monotonic()
@@ -172,7 +185,7 @@ class _Ticker:
             self._say(message)
         if now - self._saved >= CHECKPOINT_SECONDS:
             self._saved = now
-            self._names.append(f"checkpoint-{time.time_ns()}")
+            self.names.append(f"checkpoint-{time.time_ns()}")
             with contextlib.suppress(OSError):  # the result may still find room
-                self._journal.put(self._names[-1], checkpoint())
-                self._journal.discard(self._names[:-2])
+                self._journal.put(self.names[-1], checkpoint())
+                self._journal.discard(self.names[:-2])

@@ -7,22 +7,29 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 from nlce.record import Record
-from storage.files import files_at
-from storage.shelf import Shelf
+from storage.encoding import decode, decode_with_zarr, encode
+from storage.folder_shelf import FolderShelf
+from storage.store import files_at
+from storage.zip_shelf import ZipShelf
 
 RECORD = Record(
     {"matrix": np.array([[1, 2j], [-2j, 0]]), "zeros": np.zeros(3), "empty": np.zeros((0, 2))},
     {"seed": np.int64(3), "label": "2×2"},
 )
-FILES = [
-    "records/*/matrix/c/0/0",
-    "records/*/zeros/c/0",
-    "records/*/matrix/zarr.json",
-    "records/*/zarr.json",
-    "commits/records/*/zarr.json",
-]
+FILES = {
+    "records/*/matrix/c/0/0": FolderShelf,
+    "records/*/zeros/c/0": FolderShelf,
+    "records/*/matrix/zarr.json": FolderShelf,
+    "records/*/zarr.json": FolderShelf,
+    "commits/records/*/zarr.json": FolderShelf,
+    "records/key.0.zip": ZipShelf,
+}
 DAMAGE = {
     "truncated": lambda path: path.write_bytes(path.read_bytes()[:-3]),
     "emptied": lambda path: path.write_bytes(b""),
@@ -33,15 +40,15 @@ DAMAGE = {
 }
 
 
-@pytest.fixture
-def shelf(tmp_path):
-    return Shelf(files_at(str(tmp_path)), "records")
+@pytest.fixture(params=[FolderShelf, ZipShelf])
+def shelf(request, tmp_path):
+    return request.param(files_at(str(tmp_path)), "records")
 
 
 @pytest.fixture(params=["folder", "url"])
 def any_shelf(request, shelf):
     url = f"memory://{uuid.uuid4().hex}"
-    return shelf if request.param == "folder" else Shelf(files_at(url), "records")
+    return shelf if request.param == "folder" else type(shelf)(files_at(url), "records")
 
 
 def test_a_record_comes_back_as_it_was(any_shelf):
@@ -76,7 +83,8 @@ def test_one_of_many_overlapping_attempts_wins(shelf):
 
 @pytest.mark.parametrize("damage", DAMAGE)
 @pytest.mark.parametrize("pattern", FILES)
-def test_damage_is_found_and_can_be_repaired(shelf, pattern, damage):
+def test_damage_is_found_and_can_be_repaired(tmp_path, pattern, damage):
+    shelf = FILES[pattern](files_at(str(tmp_path)), "records")
     shelf.put("key", RECORD)
     [path] = Path().glob(pattern)
     DAMAGE[damage](path)
@@ -85,7 +93,52 @@ def test_damage_is_found_and_can_be_repaired(shelf, pattern, damage):
     np.testing.assert_equal(shelf.get("key").arrays, RECORD.arrays)
 
 
-def test_a_marker_that_lost_a_chunk_does_not_give_zeros(shelf):
+def test_no_byte_of_a_zip_can_change_unnoticed_and_no_zip_can_stand_for_another(tmp_path):
+    shelf, path = ZipShelf(files_at(str(tmp_path)), "records"), Path("records/key.0.zip")
+    shelf.put("key", RECORD)
+    data = path.read_bytes()
+    Path("records/other.0.zip").write_bytes(data)
+    assert shelf.get("other") is None
+    for at in range(0, len(data), 7):
+        path.write_bytes(data[:at] + bytes([data[at] ^ 1]) + data[at + 1 :])
+        assert shelf.get("key") is None
+
+
+def test_zarr_opens_a_zipped_record(tmp_path):
+    ZipShelf(files_at(str(tmp_path)), "records").put("key", RECORD)
+    with zarr.storage.ZipStore("records/key.0.zip") as archive:
+        group = zarr.open_group(archive, mode="r")
+        assert dict(group.attrs) == RECORD.facts
+        np.testing.assert_equal({name: array[...] for name, array in group.arrays()}, RECORD.arrays)
+
+
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
+@given(
+    arrays(
+        st.sampled_from(["?", "u1", "i4", ">i8", "u8", "f4", "f8", "c16"]),
+        array_shapes(min_side=0, max_side=40),
+    )
+)
+def test_an_array_is_encoded_as_zarr_reads_it(array):
+    group = encode(Record({"array": array.T}))
+    for found in (decode(group).arrays["array"], decode_with_zarr(group, "array")):
+        np.testing.assert_array_equal(found, array.T)
+        assert found.dtype.name == array.dtype.name
+
+
+def test_two_writers_of_the_same_claim_do_not_both_win(any_shelf):
+    assert [any_shelf.put("claim", Record()) for _ in range(2)] == [True, False]
+
+
+def test_a_repeated_request_knows_its_own_first_try(shelf, monkeypatch):
+    create = shelf._files.create
+    monkeypatch.setattr(shelf._files, "create", lambda *given: create(*given) and create(*given))
+    assert shelf.put("key", RECORD)
+    assert len(list(Path().glob("records/key.*"))) == 1
+
+
+def test_a_marker_that_lost_a_chunk_does_not_give_zeros(tmp_path):
+    shelf = FolderShelf(files_at(str(tmp_path)), "records")
     shelf.put("key", RECORD)
     path = Path("commits/records/key.0/zarr.json")
     marker = json.loads(path.read_text())

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from flows.clean import clean
 from nlce.errors import InputError
 from nlce.record import Record
 from storage.store import FORMAT, Store, digest
@@ -77,14 +78,21 @@ def test_a_result_is_kept_once_and_opens_in_plain_xarray():
 
 
 @pytest.mark.slow
-def test_a_store_of_format_1_reports_and_needs_no_solving():
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_store_of_each_format_reports_needs_no_solving_and_goes_on(version):
     """A failure here means that users' stores would be solved again, or read differently."""
-    with zipfile.ZipFile(ROOT / "tests/fixtures/store-format-1.zip") as archive:
+    with zipfile.ZipFile(ROOT / f"tests/fixtures/store-format-{version}.zip") as archive:
         archive.extractall()
     [group] = Path("store.zarr/results").glob("*.*/zarr.json")
     kept = xr.open_dataset(group.parent, engine="zarr", consolidated=False)
+    assert clean("store.zarr", dry_run=False, quiet_hours=0)["removed"] == []
     report = nlce_json("report", "store.zarr")
     np.testing.assert_allclose([p["omega"] for p in report["points"]], kept["omega"], atol=1e-10)
-    rerun = nlce_json("run", "campaign.toml", "--store", "store.zarr", "--inline")
+    command = "run", "campaign.toml", "--store", "store.zarr", "--inline"
+    rerun = nlce_json(*command)
     assert rerun["tasks"] == {"solved": 0, "reused": 5, "failed": 0}
     assert rerun["points"] == report["points"]
+    larger = nlce_json(*command, "--set", "expansion.max_sites=5")
+    assert larger["tasks"] == {"solved": 1, "reused": 5, "failed": 0}
+    store = Store.open("store.zarr")
+    assert (store.format, len(store.records.names())) == (version, 6)

@@ -69,7 +69,7 @@ def test_a_checkpoint_resumes_to_the_last_bit(monkeypatch, settings, steps, dama
         execute(job, store, say=interrupt_after(steps))
     assert len(store.journal(job.key).names()) == 2
     if damaged:
-        max(Path("store/journal").glob("*/checkpoint-*/0_angles/c/0")).write_bytes(b"")
+        max(Path("store/journal").glob("*/checkpoint-*.zip")).write_bytes(b"")
     resumed = []
     assert execute(job, store, say=resumed.append).status == "solved"
     assert resumed == ["resuming from a checkpoint", *said[steps - damaged :]]
@@ -88,8 +88,8 @@ def test_numbers_that_are_not_finite_are_a_failure(monkeypatch):
 
 def test_damaged_records_are_named_and_solved_again():
     calm = solve(**SWEEP)
-    first, second, third, *_ = sorted(Path("store/records").glob("*/hamiltonian/c/0/0"))
-    first.unlink()
+    first, second, third, *_ = sorted(Path("store/records").iterdir())
+    first.write_bytes(b"")
     second.write_bytes(second.read_bytes()[:-1])
     third.write_bytes(third.read_bytes()[::-1])
     jobs = describe_store("store")["campaigns"][0]["jobs"]

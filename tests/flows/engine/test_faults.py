@@ -97,4 +97,4 @@ def test_two_campaigns_write_one_new_store_at_once(undisturbed):
     ):
         assert one.finish().json["points"] == two.finish().json["points"] == undisturbed
     assert len(committed("both.zarr")) == TASKS
-    assert len(list(Path("both.zarr/records").glob("*.*/zarr.json"))) == TASKS
+    assert len(list(Path("both.zarr/records").iterdir())) == TASKS

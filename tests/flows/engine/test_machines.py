@@ -15,8 +15,7 @@ from flows.engine.on_dask import dask_executor
 from flows.engine.preflight import _probe
 from flows.engine.workers import Workers
 from nlce.errors import InputError
-from storage.files import files_at
-from storage.store import Store
+from storage.store import Store, files_at
 from tasks.execute import versions
 from tests.flows.engine.harness import TASKS, Command, campaign
 from tests.support import nlce
