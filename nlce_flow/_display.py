@@ -120,6 +120,22 @@ def _show_reference(reference: dict[str, Any]) -> None:
         table([["sites", "in cells", "moments ⟨S⟩", "flavours"], *units])
 
 
+def show_cleaning(found: dict[str, Any]) -> None:
+    """Print the JSON of `nlce clean`: what goes, and how much may still be in use."""
+    if removed := found["removed"]:
+        table([["path", "kind", "files", "bytes"], *(list(each.values()) for each in removed)])
+        files, size = (sum(each[name] for each in removed) for name in ("files", "bytes"))
+        verb = "Would remove" if found["dry_run"] else "Removed"
+        print(f"{verb} {files:,} file{'s' * (files != 1)} of {size / 2**20:,.1f} MB.")
+    else:
+        print("There is nothing to remove.")
+    if kept := found["kept"]:
+        print(
+            f"Kept, because their writers may still be at work: {len(kept):,}. "
+            "--json lists them, and --older-than sets the wait for other machines."
+        )
+
+
 def _show_warnings(lines: list[str]) -> None:
     for line in lines[:_MOST_ROWS]:
         print(f"Warning: {line}")

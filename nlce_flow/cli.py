@@ -93,7 +93,6 @@ def run(
     from flows.engine.preparation import prepare_run
     from flows.queued import queued_jobs, queued_text
     from flows.run import finish_run
-    from flows.studies.ledger import Ledger
     from nlce_flow import _display
 
     places: dict[str, Any] = {
@@ -109,8 +108,8 @@ def run(
         try:
             reduced = finish_run(prepared)
         finally:
-            ledger = Ledger(prepared.store)
-            if text := queued_text(queued_jobs(prepared.study, ledger), prepared.store):
+            prepared.ledger.forget_missing()
+            if text := queued_text(queued_jobs(prepared.study, prepared.ledger), prepared.store):
                 print(text, file=sys.stderr)
     tally = prepared.schedule.tally
     _show(reduced, tally.counts, as_json)
@@ -192,6 +191,33 @@ def cancel(store: Stored, as_json: Json = False) -> None:
         print("The next run fetches those that are done, and sends the others again.")
     else:
         print("No job of this store is left on a device.")
+
+
+@app.command()
+def clean(
+    store: Stored,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List what would go, and remove nothing.")
+    ] = False,
+    older_than: Annotated[
+        float,
+        typer.Option(
+            min=1,
+            metavar="HOURS",
+            help="The silence after which a writer on another machine counts as dead.",
+        ),
+    ] = 24,
+    as_json: Json = False,
+) -> None:
+    """Remove what killed writers have left in a store. Records are never touched."""
+    from flows.clean import clean
+    from nlce_flow import _display
+
+    found = clean(store, dry_run=dry_run, quiet_hours=older_than)
+    if as_json:
+        _display.print_json(found)
+    else:
+        _display.show_cleaning(found)
 
 
 @app.command()
