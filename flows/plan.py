@@ -81,6 +81,7 @@ def describe_plan(
     ledger = Ledger(Store.open(location or campaign.default_store))
     with located(source, overrides):
         study = current_study(campaign, ledger)
+        study.read_ahead(ledger)
         pending = [job for job in study.all_jobs(ledger) if not ledger.has(job.problem)]
         if campaign.compute.is_local:
             check_memory(study, pending, machine.memory(campaign.compute))

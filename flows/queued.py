@@ -3,7 +3,7 @@
 import shlex
 from typing import Any, NamedTuple
 
-from flows.history import stored_studies
+from flows.history import History
 from flows.studies.ledger import Ledger
 from flows.studies.study import Study
 from quantum.measurement.receipts import note_end, outstanding_jobs
@@ -28,6 +28,7 @@ def queued_jobs(study: Study[Any], ledger: Ledger) -> list[Queued]:
     device = study.campaign.device
     if device is None or ledger.store.id is None:
         return []
+    study.read_ahead(ledger)
     jobs = {job.key: job for job in study.all_jobs(ledger)}
     for job in list(jobs.values()):  # other budgets may have begun batches of the same series
         for series in job.problem.series if isinstance(job.problem, Allocation) else ():
@@ -42,9 +43,9 @@ def queued_jobs(study: Study[Any], ledger: Ledger) -> list[Queued]:
     ]
 
 
-def queued_in_store(ledger: Ledger) -> list[Queued]:
+def queued_in_store(history: History, ledger: Ledger) -> list[Queued]:
     """The same for every version of every campaign that the store has seen."""
-    studies = stored_studies(ledger.store, with_table="device")
+    studies = history.device_studies()
     return list({job.id: job for study in studies for job in queued_jobs(study, ledger)}.values())
 
 
@@ -66,8 +67,9 @@ def cancel(location: str) -> dict[str, Any]:
     from quantum.providers.choice import provider_for
 
     ledger, found = Ledger(Store.open(location)), []
-    jobs = queued_in_store(ledger)
-    devices = {study.campaign.device for study in stored_studies(ledger.store, with_table="device")}
+    history = History(ledger.store)
+    jobs = queued_in_store(history, ledger)
+    devices = {study.campaign.device for study in history.device_studies()}
     providers = {device: provider_for(device) for device in devices if device}
     for job in jobs:
         state, seconds = providers[job.device].cancel(job.id)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from flows.campaign.settings import FIGURE_FORMATS
-from flows.history import stored_names, stored_study
+from flows.history import History
 from flows.reading import result_of
 from flows.reduction import Reduced, output_folder, reduce, reduced_dataset
 from flows.reports.overlay import overlay_figure
@@ -37,7 +37,7 @@ def report(
             hint = suggestion(name, FIGURE_FORMATS)
             raise InputError(f"--figure-format: {name!r} is not a valid value; {hint}")
     store = Store.open(location)
-    study = stored_study(store, campaign, None if measurement is None else measurement - 1)
+    study = History(store).study(campaign, None if measurement is None else measurement - 1)
     formats = formats or list(study.campaign.output.formats)
     others = [_overlaid_study(name, store) for name in overlays]
     ledger, folder = Ledger(store), output_folder(out, study.campaign, store)
@@ -53,7 +53,7 @@ def report(
 
 def _overlaid_study(name: str, store: Store) -> tuple[Study[Any], Ledger]:
     """The campaign of this name in the store, or else the last one of the store at this path."""
-    if name in stored_names(store):
-        return stored_study(store, name), Ledger(store)
+    if name in (history := History(store)).names():
+        return history.study(name), Ledger(store)
     other = Store.open(name)
-    return stored_study(other), Ledger(other)
+    return History(other).study(), Ledger(other)

@@ -83,7 +83,8 @@ def prepare_run(
         schedule = Schedule(study, ledger)
         _check_pending(study, ledger, schedule.pending, inline=inline)
     folder = output_folder(out, campaign, ledger.store)
-    ledger.store = Store.open(location, create=True)
+    if ledger.store.id is None:
+        ledger.store = Store.open(location, create=True)
     keep_campaign(ledger.store, campaign, study.epoch)
     file = "" if isinstance(source, Mapping) else str(Path(source).resolve())
     return Run(file, study, ledger, schedule, folder, inline, observe)

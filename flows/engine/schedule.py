@@ -72,6 +72,7 @@ class Schedule:
         self._ready: dict[bool, list[tuple[float, int, str]]] = {False: [], True: []}
         self._closures: Counter[str] = Counter()
         self._stop: str | None = None  # why the device is given no more work
+        study.read_ahead(ledger)
         self._add(list(range(len(study.points))))
 
     @property
@@ -211,7 +212,7 @@ class Schedule:
 
     def _settle(self, job: Job, outcome: Outcome, observe: Observer) -> None:
         """Note a job's outcome, release its children, and ask its finished points for more jobs."""
-        self._ledger.refresh(job.problem)
+        self._ledger.refresh([job.problem])
         if outcome.status != "failed" and not self._ledger.has(job.problem):
             outcome = Outcome(
                 "failed", "its record cannot be read back from the store", is_unstored=True

@@ -77,8 +77,13 @@ class Study(ABC, Generic[_T]):
                 found.setdefault(job.key, job)
         return list(found.values())
 
+    def read_ahead(self, ledger: Ledger) -> None:
+        """Fetch the records of all jobs side by side, which saves time on a remote store."""
+        ledger.read_ahead(lambda asked: [asked.has(job.problem) for job in self.all_jobs(asked)])
+
     def reduce(self, ledger: Ledger) -> xr.Dataset:
         """The campaign's result from the records that exist, with the warnings about its input."""
+        self.read_ahead(ledger)
         rows = [self.row(index, ledger) for index in range(len(self.points))]
         for row, slips in zip(rows, slips_of(self.campaign), strict=True):
             row.warnings, row.notes = slips.warnings | row.warnings, slips.notes + row.notes

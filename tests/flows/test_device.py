@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flows.engine.preparation import prepare_run
-from flows.history import stored_study
+from flows.history import History
 from flows.plan import describe_plan
 from flows.reduction import reduced_dataset
 from flows.studies.ledger import Ledger
@@ -96,7 +96,7 @@ def test_remeasuring_keeps_the_earlier_measurements():
     assert len(set(found)) == 3
     store = Store.open("store")
     for epoch, energy in enumerate(found):
-        again = reduced_dataset(stored_study(store, epoch=epoch), Ledger(store))
+        again = reduced_dataset(History(store).study(epoch=epoch), Ledger(store))
         assert again.energy_per_site.item() == energy
 
 

@@ -42,8 +42,13 @@ def test_a_toy_kind_has_every_command(monkeypatch):
 
 @pytest.mark.slow
 def test_the_kinds_load_without_the_slow_libraries():
-    code = "import sys, flows.status, flows.campaign_page; print(*sys.modules)"
+    code = """
+import importlib, sys, flows.status, flows.campaign_page
+for name in flows.studies.kinds.FOLDERS:
+    importlib.import_module(f"flows.studies.{name}.definition")
+print(*sys.modules)
+"""
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     loaded = set(done.stdout.split())
     assert "flows.studies.tangent.figures" in loaded
-    assert not loaded & {"matplotlib", "prefect", "qiskit"}
+    assert not loaded & {"matplotlib", "prefect", "qiskit", "xarray", "zarr", "dask"}

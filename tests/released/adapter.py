@@ -7,7 +7,7 @@ import numpy as np
 
 from flows.engine.inline import InlineExecutor
 from flows.engine.preparation import prepare_run
-from flows.history import stored_study
+from flows.history import History
 from flows.reading import load, result_of
 from flows.reduction import reduced_dataset
 from flows.reports.document import document
@@ -74,4 +74,4 @@ def run(campaign, store):
 def report(name, store):
     """The JSON of `nlce report --campaign NAME`."""
     opened = Store.open(store)
-    return _json(stored_study(opened, name), Ledger(opened))
+    return _json(History(opened).study(name), Ledger(opened))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from flows.campaign.slips import slips_of
-from flows.history import keep_campaign, stored_study
+from flows.history import History, keep_campaign
 from flows.reading import load, parse, result_of
 from flows.reduction import reduced_dataset
 from flows.reports.spreadsheets import tables
@@ -102,7 +102,7 @@ def test_a_named_lattice_typed_with_four_digits_is_clear_in_every_shell(lattice)
 def test_a_stored_campaign_with_rounded_positions_still_reports_and_warns():
     store = Store.open("store", create=True)
     keep_campaign(store, parse({"model": {"lattice": ROUNDED, "J": 0.2}} | EXPANSION), 0)
-    result = reduced_dataset(stored_study(store), Ledger(store))
+    result = reduced_dataset(History(store).study(), Ledger(store))
     assert "nearly-equal-lengths" in json.loads(result.warnings.item())
 
 
@@ -116,7 +116,7 @@ def test_empty_bonds_are_free_spins_also_in_the_store():
     lattice = cell([[1]]) | {"bonds": []}
     result = solve(model={"lattice": lattice, "J": 0.1}, **EXPANSION, **EXACT)
     store = Store.open("store")
-    for found in (result, reduced_dataset(stored_study(store), Ledger(store))):
+    for found in (result, reduced_dataset(History(store).study(), Ledger(store))):
         assert (found.omega.item(), found.energy_per_site.item()) == pytest.approx((2, -1))
     with pytest.raises(InputError, match="unclear which pairs neighbour = 2 means"):
         slips(lattice, term(neighbour=2))

@@ -64,7 +64,7 @@ class Command(contextlib.AbstractContextManager):
         # A handler is not inherited, whereas the "ignore" of a background job would be.
         before = signal.signal(signal.SIGINT, signal.default_int_handler)
         self.process = subprocess.Popen(
-            [Path(sys.executable).with_name(program), *map(str, arguments)],
+            [Path(sys.executable).parent / program, *map(str, arguments)],
             stdout=self._streams[0],
             stderr=self._streams[1],
             env=os.environ | (env or {}),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from flows.history import stored_study
+from flows.history import History
 from flows.studies.ledger import Ledger
 from nlce.clusters.cluster import supercell
 from nlce.subspace import Solution
@@ -82,13 +82,13 @@ def test_a_sound_circuit_in_the_store_is_not_replaced_by_the_identity():
     model = {"lattice": "chain", "terms": {"Z": -1, "XX": -0.1, "YY": -0.1}}
     tables = {"model": model, "expansion": {"max_sites": 2}}
     solve("first", **tables)
-    point = stored_study(Store.open("first")).points[0]
+    point = History(Store.open("first")).study().points[0]
     store = Store.open("store", create=True)
     for length in (1, 2):
         execute(Job(Training(Vqe(supercell(point.model, (length,)), point.solver)), ""), store)
     assert solve(**tables).attrs["solved"] == 0
     assert all(
-        Ledger(store).has(job.problem) for job in stored_study(store).all_jobs(Ledger(store))
+        Ledger(store).has(job.problem) for job in History(store).study().all_jobs(Ledger(store))
     )
 
 

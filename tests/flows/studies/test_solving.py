@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from flows.history import stored_study
+from flows.history import History
 from flows.studies.ledger import Ledger
 from nlce.errors import SolverError, WorkFailedError
 from storage.store import Store
@@ -35,7 +35,7 @@ def beside_exact(model, max_sites, **solver):
 def parents():
     """For each stored record, the labels of the records that it started from."""
     ledger = Ledger(Store.open("store"))
-    jobs = stored_study(ledger.store, None).all_jobs(ledger)
+    jobs = History(ledger.store).study(None).all_jobs(ledger)
     labels = {job.key: job.label for job in jobs}
     records = {job.label: ledger.get(job.problem) for job in jobs}
     return {
