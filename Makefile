@@ -24,7 +24,8 @@ lint: .venv/.test
 	$(BIN)/lint-imports
 
 bench: .venv/.bench
-	set -e; for name in gradient exact dispersion memory accuracy sweep truncation ansatz device scaling; do \
+	set -e; for name in gradient exact dispersion memory accuracy sweep truncation ansatz device scaling \
+		startup store soak; do \
 		$(BIN)/python benchmarks/$$name.py; done
 
 reproduce: .venv/.run

@@ -81,7 +81,8 @@ def empty(count):
                 future.wait()
         return (time.perf_counter() - start) / count
 
-    with dask_workers(ComputeSettings(workers=2)) as workers, prefect_api():
+    with dask_workers(ComputeSettings(workers=2)) as workers, prefect_api() as ready:
+        ready()
         return flow(submit, task_runner=DaskTaskRunner(address=workers.address))()
 
 

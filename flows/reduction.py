@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +18,7 @@ from flows.studies.ledger import Ledger
 from flows.studies.study import Study
 from nlce.errors import InputError
 from storage.files import absolute
-from storage.store import Store
+from storage.store import Store, dataset_digest, digest
 from tasks.execute import one_blas_thread
 
 if TYPE_CHECKING:
@@ -57,12 +59,27 @@ def reduced_dataset(study: Study[Any], ledger: Ledger) -> xr.Dataset:
         return study.reduce(ledger)
 
 
-def reduce(study: Study[Any], ledger: Ledger, out: Path, formats: Sequence[str]) -> Reduced:
-    """Reduce the records, keep the result in the store, and write its report into `out`."""
+def reduce(
+    study: Study[Any], ledger: Ledger, out: Path, formats: Sequence[str], keep_figures: bool = False
+) -> Reduced:
+    """Reduce the records, keep the result in the store, and write its report into `out`.
+
+    With `keep_figures`, those in `out` are not drawn again if they show this very result.
+    """
     dataset, store = reduced_dataset(study, ledger), ledger.store
     try:
         group = store.keep_result(study.campaign.slug, dataset)
     except OSError:  # a read-only or full store can still be reported on
         group = ""
     result = result_of(dataset.assign_attrs(store=store.location, group=group))
-    return Reduced(result, write_report(result, out, formats))
+    stamp = f"nlce-flow {digest([dataset_digest(dataset), _code_digest()])}"
+    return Reduced(result, write_report(result, out, formats, stamp, keep_figures))
+
+
+@cache
+def _code_digest() -> str:
+    """A hash of the code that turns a result into figures. A version number would miss edits."""
+    root, hashed = Path(__file__).resolve().parent.parent, hashlib.sha256()
+    for path in sorted([*root.glob("flows/**/*.py"), *root.glob("nlce/**/*.py")]):
+        hashed.update(path.read_bytes())
+    return hashed.hexdigest()

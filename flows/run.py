@@ -4,6 +4,7 @@ from flows.engine import machine
 from flows.engine.inline import InlineExecutor
 from flows.engine.interrupts import interruptible
 from flows.engine.preparation import Run
+from flows.engine.with_prefect import run_with_prefect
 from flows.reduction import Reduced
 
 
@@ -11,9 +12,8 @@ from flows.reduction import Reduced
 def finish_run(run: Run) -> Reduced:
     """The run's result. Failed tasks raise nothing here; the schedule's tally lists them."""
     if run.inline:
-        cores = run.campaign.compute.workers or machine.cores()
-        run.schedule.run(InlineExecutor(run.store, cores), run.observe)
+        if run.schedule.pending:
+            cores = run.campaign.compute.workers or machine.cores()
+            run.schedule.run(InlineExecutor(run.store, cores), run.observe)
         return run.reduce()
-    from flows.engine.prefect_flows import run_with_prefect
-
     return run_with_prefect(run)

@@ -32,3 +32,7 @@ class WorkFailedError(RuntimeError):
     `run_campaign` and `campaign_flow` raise it once the work that could be done is done. The `nlce`
     command exits with code 1 in that case.
     """
+
+
+class RunCancelledError(WorkFailedError):
+    """Someone has cancelled the run in Prefect. The `nlce` command then exits with code 130."""

@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from flows.engine.preparation import prepare_run
 from flows.run import finish_run
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def run_campaign(
@@ -18,14 +21,25 @@ def run_campaign(
     workers: int | None = None,
     scheduler: str | None = None,
     inline: bool = False,
+    client: "Client | None" = None,
 ) -> xr.Dataset:
     """Run or continue a campaign, given as a file or as a mapping of the same tables.
 
     The options are those of `nlce run`. Bad input raises `InputError` before any work. If tasks
-    fail, the others finish and are stored, and `WorkFailedError` is raised.
+    fail, the others finish and are stored, and `WorkFailedError` is raised, as it is if the run is
+    cancelled in Prefect.
+
+    With a Dask `client`, the tasks run on its cluster and `[compute]` is not used. The client stays
+    open. One that merely exists in the program is never used.
     """
     run = prepare_run(
-        campaign, store=store, out=out, workers=workers, scheduler=scheduler, inline=inline
+        campaign,
+        store=store,
+        out=out,
+        workers=workers,
+        scheduler=scheduler,
+        inline=inline,
+        client=client,
     )
     dataset = finish_run(run).dataset
     run.raise_for_failures()

@@ -1,32 +1,19 @@
-"""The terminal. Progress and problems go to standard error, results to standard output."""
+"""Results and plans on standard output."""
 
-import contextlib
 import json
-import sys
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    Progress,
-    SpinnerColumn,
-    TextColumn,
-    TimeElapsedColumn,
-)
 from rich.table import Table
 
 from flows.campaign.bonds import couplings_text
 from flows.campaign.references import reference_text, vector_text
-from flows.engine.schedule import Observer, Tally
 from flows.reduction import Reduced
 from flows.reports.summary import error_lines, summary_table, warning_line, warning_lines
 from nlce_flow._encoding import as_printed, exact_path
-from tasks.problems.problem import Job
 
 _MOST_ROWS = 40
 
@@ -149,42 +136,3 @@ def _short(path: Path) -> str:
 
 def gigabytes(size: int) -> str:
     return f"{size / 2**30:,.2f} GB"
-
-
-@contextlib.contextmanager
-def progress() -> Iterator[Observer]:
-    """An observer that shows a live bar on a terminal, or else a line for each finished task."""
-    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        start = time.monotonic()
-
-        def line(tally: Tally, finished: Job | None) -> None:
-            if finished:
-                count, status = (
-                    f"{len(tally.outcomes)}/{len(tally.jobs)}",
-                    tally.outcomes[finished.key].status,
-                )
-                print(
-                    f"[{count}] {finished.label}: {status} at {time.monotonic() - start:.0f} s",
-                    file=sys.stderr,
-                    flush=True,
-                )
-
-        yield line
-        return
-    text = TextColumn("{task.description}", markup=False)
-    spinner = SpinnerColumn("line" if console.options.ascii_only else "dots")
-    columns = spinner, BarColumn(24), MofNCompleteColumn(), TimeElapsedColumn(), text
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task("starting", total=None)
-
-        def update(tally: Tally, finished: Job | None) -> None:
-            running = ", ".join(job.label for job in list(tally.running.values())[:3])
-            bar.update(
-                task,
-                completed=len(tally.outcomes),
-                total=len(tally.jobs),
-                description=running or "reducing",
-            )
-
-        yield update

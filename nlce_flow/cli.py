@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from nlce.errors import DeviceError, InputError, SolverError
+from flows.engine.children import collect_rarely
+from nlce.errors import DeviceError, InputError, RunCancelledError, SolverError
 from nlce_flow._encoding import exact_path, spell_out_in_streams, use_utf8_for_files
 
 app = typer.Typer(
@@ -18,6 +19,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+_GO_ON = "Finished work is in the store; the same command goes on."
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="The campaign file.")]
 Stored = Annotated[str, typer.Argument(metavar="STORE", help="The store's folder or URL.")]
@@ -90,10 +93,11 @@ def run(
     ] = False,
 ) -> None:
     """Run or continue a campaign."""
+    _refuse_bad_file(file, overrides)
     from flows.engine.preparation import prepare_run
     from flows.queued import queued_jobs, queued_text
     from flows.run import finish_run
-    from nlce_flow import _display
+    from nlce_flow._progress import progress
 
     places: dict[str, Any] = {
         "store": store,
@@ -101,7 +105,7 @@ def run(
         "workers": workers,
         "scheduler": scheduler,
     }
-    with _display.progress() as observe:
+    with progress() as observe:
         prepared = prepare_run(
             file, **places, overrides=overrides or (), inline=inline, observe=observe
         )
@@ -118,6 +122,13 @@ def run(
     for label, why in tally.failures:
         print(f"Failed: {label}: {why}", file=sys.stderr)
     raise typer.Exit(1 if tally.failures else 0)
+
+
+def _refuse_bad_file(file: Path, overrides: list[str] | None) -> None:
+    """Read the campaign before the solvers are imported, so that a mistake is named at once."""
+    from flows.reading import load
+
+    load(file, overrides or ())
 
 
 def _show(reduced: Any, tasks: dict[str, int], as_json: bool) -> None:
@@ -139,6 +150,7 @@ def plan(
     overrides: Set = None,
 ) -> None:
     """Show a campaign's bonds, tasks, memory and cost, and draw its lattice. Nothing is solved."""
+    _refuse_bad_file(file, overrides)
     from flows.plan import describe_plan
     from nlce_flow import _display
 
@@ -302,20 +314,19 @@ def serve(
 @app.command()
 def ui(host: Host = "127.0.0.1", port: Port = 4200) -> None:
     """Open the Prefect UI on this user's runs, until interrupted."""
-    from flows.engine.server import check_port, configured_api, prefect_api
+    from flows.engine.serve import show_ui
 
-    check_port(host, port)
-    is_ours = not configured_api()
-    with prefect_api(host=host, port=port) as address:
+    def announce(address: str, is_ours: bool) -> None:
         print(f"The Prefect UI is at {address}" + "; Ctrl-C stops." * is_ours, flush=True)
-        while is_ours:
-            signal.pause()
+
+    show_ui((host, port), announce)
 
 
 def main() -> None:
     """Run the command. It exits with 0 if done, 1 if work failed, 2 for bad input and 130 if
     interrupted.
     """
+    collect_rarely()
     use_utf8_for_files()
     spell_out_in_streams()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -324,13 +335,13 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
+    except RunCancelledError as error:
+        print(f"Stopped: {error}. {_GO_ON}", file=sys.stderr)
+        sys.exit(130)
     except (OSError, DeviceError, SolverError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(1)
     except SystemExit as leaving:
         if leaving.code == 130:
-            print(
-                "Interrupted. Finished work is in the store; the same command goes on.",
-                file=sys.stderr,
-            )
+            print(f"Interrupted. {_GO_ON}", file=sys.stderr)
         raise

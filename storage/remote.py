@@ -121,7 +121,8 @@ class RemoteFiles:
                 found[f"{bucket}/{entry['Key']}"] = entry | {"size": entry["Size"]}
             found |= {f"{bucket}/{entry['Prefix']}": {} for entry in page.get("CommonPrefixes", ())}
             if not page.get("IsTruncated"):
-                return found
+                is_file = not found and key and top == self._root and self._fs.isfile(top)
+                return {top: {"size": self._fs.size(top)}} if is_file else found
             query["ContinuationToken"] = page["NextContinuationToken"]
 
     def names(self, folder: str) -> list[str]:

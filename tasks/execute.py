@@ -29,8 +29,8 @@ class Outcome:
     """How a job ended. Its record, if it has one, is in the store and not here.
 
     `message` gives the cause of a failure, and `seconds` the time spent solving. With
-    `is_unstored`, the store failed and not the solver, so a later run may well succeed. With
-    `is_cancelled`, its owner has cancelled a job on the device.
+    `is_unstored`, the store or the worker failed and not the solver, so a later run may well
+    succeed. With `is_cancelled`, its owner has cancelled a job on the device.
     """
 
     status: Literal["solved", "reused", "failed", "session closed"]

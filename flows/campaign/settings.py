@@ -63,7 +63,8 @@ class ComputeSettings(Table):
     cluster: str | None = Field(None, pattern=r"^[A-Za-z_][\w.]*\.\w+$")
     """A Dask cluster class to start, such as "dask_jobqueue.SLURMCluster"."""
     options: dict[str, Any] = Field(default_factory=dict)
-    """The arguments of that class. They are never stored or logged."""
+    """The arguments of that class. They are never stored or logged. `security`, which switches on
+    TLS, may also be given without a class."""
     adapt: dict[str, Any] | None = None
     """In place of `workers`: the arguments of the cluster's `adapt`, such as `maximum`."""
     memory_gb: Number | None = Field(None, gt=0, le=1e9)
@@ -73,7 +74,7 @@ class ComputeSettings(Table):
     def _check(self) -> Self:
         if self.scheduler and self.cluster:
             raise refusal("scheduler", "give either a scheduler or a cluster class")
-        if not self.cluster and (self.options or self.adapt is not None):
+        if not self.cluster and (self.options.keys() - {"security"} or self.adapt is not None):
             raise refusal("cluster", "options and adapt need a cluster class")
         return self
 

@@ -1,12 +1,15 @@
 """Processes of our own that cannot outlive us: each ends when its standard input closes."""
 
+import contextlib
+import contextvars
+import gc
 import os
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 # Set before Prefect is imported, here and in every child, unless the user has chosen otherwise.
@@ -17,19 +20,51 @@ QUIET = {
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL": "CRITICAL",
 }
 # Dask's dashboard listens on every address, whatever the host, unless it is given its own.
 LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 def quieten() -> None:
-    """Switch off Prefect's telemetry and Dask's chatter. Call it before Prefect is imported."""
+    """Switch off Prefect's telemetry and Dask's chatter. Call it before either is imported."""
     import dask.config
 
     for name, value in QUIET.items():
         os.environ.setdefault(name, value)
     # Not in the environment, which batch jobs inherit: their logs are all that a user has of them.
     dask.config.update_defaults({"logging": {"distributed": "critical"}})
+
+
+@contextlib.contextmanager
+def repeating(action: Callable[[], object], seconds: float) -> Iterator[None]:
+    """Within this block, a thread calls `action` again and again, with pauses of these seconds.
+
+    The thread has the caller's Prefect settings. An action that fails is simply tried again.
+    """
+    stopped = threading.Event()
+
+    def repeat() -> None:
+        while not stopped.is_set():
+            with contextlib.suppress(Exception):
+                action()
+            stopped.wait(seconds)
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=[repeat], daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stopped.set()
+        thread.join(15)
+
+
+def collect_rarely() -> None:
+    """In a process of our own: look for cyclic garbage less often than Python does by default.
+
+    The libraries make very many objects as they load, and searching those slows the start.
+    """
+    gc.set_threshold(100_000)
 
 
 def free_port() -> int:
@@ -69,13 +104,10 @@ class Child:
         self._log.seek(0)
         return "\n".join(self._log.read().decode(errors="replace").strip().splitlines()[-3:])
 
-    def ask_to_stop(self) -> None:
-        assert self._process.stdin
-        self._process.stdin.close()
-
     def stop(self) -> None:
         """Ask it to end, and kill it if it has not done so in 15 seconds."""
-        self.ask_to_stop()
+        assert self._process.stdin
+        self._process.stdin.close()
         try:
             self._process.wait(15)
         except subprocess.TimeoutExpired:

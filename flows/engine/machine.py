@@ -3,6 +3,7 @@
 import psutil
 
 from flows.campaign.settings import ComputeSettings
+from flows.engine.children import quieten
 
 
 def cores() -> int:
@@ -14,6 +15,7 @@ def cores() -> int:
 
 def memory(compute: ComputeSettings) -> int:
     """The bytes that local workers may use together."""
+    quieten()
     from distributed.system import memory_limit
 
     if compute.memory_gb:

@@ -2,149 +2,189 @@
 
 import contextlib
 import queue
-import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 from dask.base import annotate
 from distributed import Client, KilledWorker
-from prefect import get_client
+from prefect.settings import PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED, temporary_settings
 from prefect.states import Crashed
 from prefect_dask.task_runners import DaskTaskRunner
 
 from flows.engine.prefect_internals import dask_future
-from flows.engine.preflight import MEMORY, check_workers, declare_memory
+from flows.engine.server import quick_client
+from flows.engine.supervisor import MEMORY, Supervisor, declare_memory
 from flows.engine.worker import idle_cores
 from flows.engine.workers import Workers
 from nlce.errors import InputError
 from storage.store import Store
 from tasks.execute import Outcome, failure
-from tasks.prefect_task import JobFailedError, job_task
+from tasks.prefect_task import Batch, JobFailedError, Outcomes, job_task
 from tasks.problems.problem import BASE_MEMORY, Job
 
 # Jobs shorter than this many seconds queue on a busy worker, to hide the cost of submitting them.
 _BRIEF = 0.3
 _BACKLOG = 5000
+_MOST_EDGES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """A batch with what it was submitted with. `memory` is that of its largest job."""
+
+    jobs: list[Job]
+    session: str | None
+    memory: int
+
+    @classmethod
+    def of(cls, jobs: list[Job], session: str | None) -> "_Task":
+        return cls(jobs, session, max(job.problem.memory for job in jobs))
 
 
 class DaskExecutor:
-    """This executor submits each job to Dask as a Prefect task, and survives dying workers."""
+    """This executor submits each batch to Dask as a Prefect task, and survives dying workers.
 
-    def __init__(self, runner: DaskTaskRunner, workers: Workers, store: Store) -> None:
-        self._runner, self._workers, self._store = runner, workers, store
-        self._running: dict[str, Job] = {}
-        self._finished: queue.SimpleQueue[tuple[Job, str | None]] = queue.SimpleQueue()
-        self._futures: dict[str, Any] = {}
-        self._suspects: list[tuple[Job, str | None]] = []
+    It calls `check` while it waits, which may raise an error to end the run.
+    """
+
+    def __init__(
+        self, runner: DaskTaskRunner, workers: Workers, store: Store, check: Callable[[], None]
+    ) -> None:
+        self._runner, self._workers, self._store, self._check = runner, workers, store, check
+        self.supervisor = Supervisor(runner.client, workers, store)
+        self._running: dict[_Task, Any] = {}
+        self._finished: queue.SimpleQueue[_Task] = queue.SimpleQueue()
+        self._suspects: list[_Task] = []
         self._suspected: set[str] = set()
         self._states: dict[str, Any] = {}
-        self._checked: set[str] = set()
-        self._next_look = 0.0
+
+    @property
+    def workers(self) -> int:
+        return self._workers.count or max(self.supervisor.threads, 2)
 
     def has_room(self, job: Job) -> bool:
-        """Whether the job may be submitted now.
+        """Whether a batch that begins with the job may be submitted now.
 
         Local workers get about one long job each, and no more than their shared memory holds. Other
         clusters are given a backlog, so that they can grow.
         """
-        count, jobs = self._workers.count, [job, *self._running.values()]
-        if count is None:
-            return len(jobs) <= _BACKLOG
-        largest = sorted((each.problem.memory for each in jobs), reverse=True)[:count]
-        long = sum(each.problem.work > _BRIEF for each in jobs)
-        return len(jobs) <= 2 * count + 1 and long <= count and sum(largest) <= self._workers.memory
+        if (count := self._workers.count) is None:
+            return len(self._running) < _BACKLOG
+        tasks = [_Task.of([job], None), *self._running]
+        largest = sorted((task.memory for task in tasks), reverse=True)[:count]
+        long = sum(task.jobs[0].problem.work > _BRIEF for task in tasks)
+        return (
+            len(tasks) <= 2 * count + 1 and long <= count and sum(largest) <= self._workers.memory
+        )
 
-    def submit(self, job: Job, priority: float, session: str | None) -> None:
-        """Start a job. Its finished parents are passed along, so that the UI draws the edges."""
-        parents = [self._states[key] for key in job.parents if key in self._states]
-        parameters = {"job": job, "store": self._store, "session": session, "cores": idle_cores}
-        large = self._workers.count is None and job.problem.memory > BASE_MEMORY
-        with annotate(priority=priority, resources={MEMORY: job.problem.memory} if large else {}):
-            future = self._runner.submit(job_task, parameters | {"parents": parents})
-        self._running[job.key], self._futures[job.key] = job, future
-        future.add_done_callback(lambda _: self._finished.put((job, session)))
+    def submit(self, batch: list[Job], priority: float, session: str | None) -> None:
+        """Start a batch. Its finished parents are passed along, so that the UI draws the edges."""
+        task = _Task.of(batch, session)
+        states = (self._states.get(key) for job in batch for key in job.parents)
+        parents = list({id(state): state for state in states if state}.values())[:_MOST_EDGES]
+        parameters = {"store": self._store, "session": session, "cores": idle_cores}
+        large = self._workers.count is None and task.memory > BASE_MEMORY
+        with annotate(priority=priority, resources={MEMORY: task.memory} if large else {}):
+            future = self._runner.submit(
+                job_task, parameters | {"batch": Batch(batch), "parents": parents}
+            )
+        self._running[task] = future
+        future.add_done_callback(lambda _: self._finished.put(task))
 
-    def next_finished(self) -> tuple[Job, Outcome]:
-        """Wait for a job to end. One whose worker died runs once more, when nothing else does."""
+    def next_finished(self) -> list[tuple[Job, Outcome]]:
+        """Wait for jobs to end. One whose worker died runs once more, when nothing else does."""
         while True:
-            self.look_after_workers()
+            self._check()
+            self.supervisor.look(job for task in self._running for job in task.jobs[:1])
             if self._suspects and not self._running:
-                job, session = self._suspects.pop()
-                self.submit(job, 0.0, session)
+                suspect = self._suspects.pop()
+                self.submit(suspect.jobs, 0.0, suspect.session)
             with contextlib.suppress(queue.Empty):
-                job, session = self._finished.get(timeout=0.5)
-                del self._running[job.key]
-                if outcome := self._outcome(job, self._futures.pop(job.key)):
-                    return job, outcome
-                self._suspects.append((job, session))
+                task = self._finished.get(timeout=0.5)
+                if finished := self._outcomes(task, self._running.pop(task)):
+                    return finished
 
-    def look_after_workers(self, waiting: list[Job] | None = None) -> None:
-        """Replace local workers that died, and check those that joined from elsewhere."""
-        if time.monotonic() < self._next_look:
-            return
-        self._next_look = time.monotonic() + 1
-        self._workers.revive()
-        client = self._runner.client
-        if client.status not in ("running", "connecting"):
-            raise OSError("the connection to the Dask scheduler is lost")
-        if self._workers.count is None:
-            known = client.scheduler_info(n_workers=-1)["workers"]
-            if new := sorted(known.keys() - self._checked):
-                check_workers(client, new, self._store)
-                self._checked.update(new)
-            limits = [worker["memory_limit"] or float("inf") for worker in known.values()]
-            for job in waiting or self._running.values():
-                if limits and (need := job.problem.memory + BASE_MEMORY) > max(limits):
-                    raise InputError(
-                        f"compute: {job.label} needs about {need / 2**30:.1f} GB, and the largest "
-                        f"worker has {max(limits) / 2**30:.1f} GB"
-                    )
-
-    def _outcome(self, job: Job, future: Any) -> Outcome | None:
-        """What became of a finished task, or None if it must run again alone.
-
-        Dask blames all the tasks that a dead worker held, so only a run alone shows which one
-        killed it.
-        """
+    def _outcomes(self, task: _Task, future: Any) -> list[tuple[Job, Outcome]]:
+        """What became of the jobs of a finished task, leaving out those that run again."""
         try:
             state = dask_future(future).result()
             result = state.result(raise_on_failure=False)
+        except KilledWorker:
+            message = "its worker died repeatedly, perhaps for lack of memory"
+            _mark_crashed(future, message)
+            return self._after_death(task, message)
         except Exception as error:
-            message = f"{type(error).__name__}: {error}"
-            if isinstance(error, KilledWorker):
-                message = "its worker died repeatedly, perhaps for lack of memory"
-            with contextlib.suppress(Exception), get_client(sync_client=True) as client:
-                client.set_task_run_state(future.task_run_id, Crashed(message=message), force=True)
-            if isinstance(error, KilledWorker) and job.key not in self._suspected:
-                self._suspected.add(job.key)
-                return None
-            return failure(job, self._store, message)
+            _mark_crashed(future, f"{type(error).__name__}: {error}")
+            result = error
         finally:
             dask_future(future).release()  # or Dask would recompute it when its worker dies
         if isinstance(result, JobFailedError):
-            result = result.args[0]
-        elif isinstance(result, Outcome):
-            self._states[job.key] = state
-        return result if isinstance(result, Outcome) else failure(job, self._store, repr(result))
+            result = result.args[1]
+        elif isinstance(result, Outcomes):
+            self._states.update((job.key, state) for job in task.jobs)
+        if isinstance(result, Outcomes):
+            return list(zip(task.jobs, result.outcomes, strict=True))
+        return [
+            (job, self._failure(job, f"{type(result).__name__}: {result}")) for job in task.jobs
+        ]
+
+    def _failure(self, job: Job, message: str) -> Outcome:
+        """A job's outcome when its task has ended badly, which may have been after its commit."""
+        if self._store.records.find(job.key):
+            return Outcome("solved")
+        return replace(failure(job, self._store, message), is_unstored=True)
+
+    def _after_death(self, task: _Task, message: str) -> list[tuple[Job, Outcome]]:
+        """The outcomes that are known of a task whose worker died. Its other jobs run again.
+
+        Jobs are done in order, so the first without a record was at work. But Dask blames all the
+        tasks that a dead worker held, and only a run alone shows whether that job killed it.
+        """
+        stored = {job.key for job in task.jobs if self._store.records.find(job.key)}
+        known = [(job, Outcome("solved")) for job in task.jobs if job.key in stored]
+        if unfinished := [job for job in task.jobs if job.key not in stored]:
+            first, *others = unfinished
+            if first.key in self._suspected:
+                known.append((first, self._failure(first, message)))
+            else:
+                self._suspected.add(first.key)
+                self._suspects.append(_Task.of([first], task.session))
+            if others:
+                self.submit(others, 0.0, task.session)
+        return known
+
+
+def _mark_crashed(future: Any, message: str) -> None:
+    with contextlib.suppress(Exception), quick_client() as client:
+        client.set_task_run_state(future.task_run_id, Crashed(message=message), force=True)
 
 
 @contextlib.contextmanager
-def dask_executor(workers: Workers, store: Store, waiting: list[Job]) -> Iterator[DaskExecutor]:
+def dask_executor(
+    workers: Workers, store: Store, waiting: list[Job], check: Callable[[], None] = lambda: None
+) -> Iterator[DaskExecutor]:
     """An executor on these workers. Those that we did not start are checked first."""
-    with DaskTaskRunner(address=workers.address, client_kwargs={"timeout": 30}) as runner:
+    options = {"timeout": 30, "security": workers.security}
+    with (
+        # Tasks get the flow's settings. With this check, none could start while the server is away.
+        temporary_settings({PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False}),
+        DaskTaskRunner(address=workers.address, client_kwargs=options) as runner,
+    ):
         try:
             # The runner takes its scheduler from the current client, which may be the caller's.
             with (
-                Client(workers.address, timeout=30, set_as_default=False) as ours,
+                Client(workers.address, set_as_default=False, **options) as ours,
                 ours.as_current(),
             ):
                 client = runner.client
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, RuntimeError) as error:
+            cause = f"{error} ({error.__cause__})" if error.__cause__ else error
             raise InputError(
-                f"compute.scheduler: cannot reach {workers.address}: {error}"
+                f"compute.scheduler: cannot reach {workers.address}: {cause}"
             ) from None
-        executor = DaskExecutor(runner, workers, store)
+        executor = DaskExecutor(runner, workers, store, check)
         if workers.count is None:
-            executor.look_after_workers(waiting)
+            executor.supervisor.look(waiting)
             declare_memory(client)
         yield executor

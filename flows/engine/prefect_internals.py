@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from distributed import Future
 
+# The path of the new interface. The old one is shown at the root, to a browser that once chose it.
+NEW_UI = "v2/"
+
 
 def send_queued_logs_and_events(timeout: float | None = None) -> None:
     """Wait until Prefect's background threads have sent all that they hold to the server."""
@@ -38,6 +41,16 @@ def open_task_runs_filter(flow_run_id: str | None) -> Any:
 
     states = {"type": {"any_": ["PENDING", "RUNNING"]}}
     return TaskRunFilter.model_validate({"flow_run_id": {"any_": [flow_run_id]}, "state": states})
+
+
+def runs_query(*, flows: list[str] | None = None, **conditions: Any) -> dict[str, Any]:
+    """The arguments of a client's `read_flow_runs`, from conditions as the REST API takes them."""
+    from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
+
+    return {
+        "flow_filter": flows and FlowFilter.model_validate({"name": {"any_": flows}}),
+        "flow_run_filter": FlowRunFilter.model_validate(conditions),
+    }
 
 
 def entrypoint_by_module() -> Any:

@@ -18,7 +18,7 @@ from flows.reading import load
 from flows.reduction import Reduced, output_folder, reduce
 from flows.studies.ledger import Ledger
 from flows.studies.study import Study
-from nlce.errors import WorkFailedError
+from nlce.errors import InputError, WorkFailedError
 from storage.store import Store
 from tasks.problems.problem import Job
 
@@ -30,7 +30,8 @@ class Run:
     """A run is a checked campaign with its open store, and the schedule of the missing work.
 
     `file` is empty for a campaign that was given as a mapping. `inline` asks for plain calls in
-    place of Prefect and Dask, and `observe` is told of the progress.
+    place of Prefect and Dask, and `observe` is told of the progress. `client` is the caller's Dask
+    client, which replaces [compute].
     """
 
     file: str
@@ -40,6 +41,7 @@ class Run:
     out: Path
     inline: bool
     observe: Observer
+    client: Any = None
 
     @property
     def campaign(self) -> Campaign:
@@ -51,7 +53,8 @@ class Run:
 
     def reduce(self) -> Reduced:
         """Reduce the records that exist, and write the report."""
-        return reduce(self.study, self.ledger, self.out, self.campaign.output.formats)
+        formats = self.campaign.output.formats
+        return reduce(self.study, self.ledger, self.out, formats, keep_figures=True)
 
     def raise_for_failures(self) -> None:
         if failures := self.schedule.tally.failures:
@@ -67,13 +70,15 @@ def prepare_run(
     scheduler: str | None = None,
     overrides: Sequence[str] = (),
     inline: bool = False,
+    client: Any = None,
     observe: Observer = lambda tally, finished: None,
 ) -> Run:
     """A run that is ready to start. All that can be known to be wrong raises an InputError.
 
     The store is created only once every check has passed.
     """
-    quieten()
+    if client is not None and (inline or scheduler or workers):
+        raise InputError("client: it cannot be given together with inline, scheduler or workers")
     overrides = [*overrides, *_compute_overrides(workers, scheduler)]
     campaign = load(source, overrides)
     location = store or campaign.default_store
@@ -81,13 +86,17 @@ def prepare_run(
     with located(source, overrides):
         study = current_study(campaign, ledger)
         schedule = Schedule(study, ledger)
-        _check_pending(study, ledger, schedule.pending, inline=inline)
+        if pending := schedule.pending:
+            _check_workers(study, pending, inline, client)
+            check_diagrams(pending)
+            if campaign.device:
+                check_device(study, ledger)
     folder = output_folder(out, campaign, ledger.store)
     if ledger.store.id is None:
         ledger.store = Store.open(location, create=True)
     keep_campaign(ledger.store, campaign, study.epoch)
     file = "" if isinstance(source, Mapping) else str(Path(source).resolve())
-    return Run(file, study, ledger, schedule, folder, inline, observe)
+    return Run(file, study, ledger, schedule, folder, inline, observe, client)
 
 
 def _compute_overrides(workers: int | None, scheduler: str | None) -> list[str]:
@@ -95,15 +104,19 @@ def _compute_overrides(workers: int | None, scheduler: str | None) -> list[str]:
     return [f"compute.{key}={value}" for key, value in flags.items() if value is not None]
 
 
-def _check_pending(study: Study[Any], ledger: Ledger, pending: list[Job], *, inline: bool) -> None:
-    """Refuse work that the machine, the Dask cluster or the device cannot do."""
+def _check_workers(study: Study[Any], pending: list[Job], inline: bool, client: Any) -> None:
+    """Refuse work that this machine cannot hold, and a Dask cluster that cannot be used."""
     compute = study.campaign.compute
-    if inline or compute.is_local:
+    if client is None and (inline or compute.is_local):
         check_memory(study, pending, machine.memory(compute))
-    elif compute.cluster and pending:
-        from flows.engine.workers import cluster_class
+    if not inline and (client is not None or compute.options or not compute.is_local):
+        quieten()
+        from flows.engine.security import security_of
+        from flows.engine.workers import check_client, cluster_class
 
-        cluster_class(compute)
-    check_diagrams(pending)
-    if study.campaign.device and pending:
-        check_device(study, ledger)
+        if client is not None:
+            check_client(client)
+            return
+        security_of(compute)
+        if compute.cluster:
+            cluster_class(compute)

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from flows.engine.batches import Batching, Entry
 from flows.engine.interrupts import interruptible
 from flows.studies.ledger import Ledger
 from flows.studies.study import Study
@@ -15,13 +16,22 @@ _SESSIONS = 3
 
 
 class Executor(Protocol):
-    """An executor gets jobs done. The schedule decides which, and in what order."""
+    """An executor gets batches of jobs done. The schedule decides which, and in what order.
 
-    def has_room(self, job: Job) -> bool: ...
+    `workers` is the number of batches that it can work on at once. It is None if a task costs
+    nothing, so that each job is a batch by itself.
+    """
 
-    def submit(self, job: Job, priority: float, session: str | None) -> None: ...
+    @property
+    def workers(self) -> int | None: ...
 
-    def next_finished(self) -> tuple[Job, Outcome]: ...
+    def has_room(self, job: Job) -> bool:
+        """Whether a batch that begins with this job may be submitted now."""
+
+    def submit(self, batch: list[Job], priority: float, session: str | None) -> None: ...
+
+    def next_finished(self) -> list[tuple[Job, Outcome]]:
+        """Wait until some jobs have ended, and give their outcomes."""
 
 
 @dataclass
@@ -69,7 +79,8 @@ class Schedule:
         self._points: dict[str, list[int]] = defaultdict(list)
         self._open: Counter[int] = Counter()
         self._priority: dict[str, float] = {}
-        self._ready: dict[bool, list[tuple[float, int, str]]] = {False: [], True: []}
+        self._ready: dict[bool, list[Entry]] = {False: [], True: []}
+        self._batching = Batching()
         self._closures: Counter[str] = Counter()
         self._stop: str | None = None  # why the device is given no more work
         study.read_ahead(ledger)
@@ -101,6 +112,7 @@ class Schedule:
                 self._children[key].append(job.key)
         for job in new:
             self._rank(job.key)
+            self._batching.expect(job)
         for job in new:
             if not self._blockers[job.key]:
                 self._release(job)
@@ -166,37 +178,53 @@ class Schedule:
         again: list[Job] = []
         while running or (ready and not again):
             while ready and not again and len(running) < limit:
-                job = self.tally.jobs[ready[0][-1]]
-                if running and not executor.has_room(job):
+                if running and not executor.has_room(self.tally.jobs[ready[0][-1]]):
                     break
-                heapq.heappop(ready)
-                if refusal := self._refusal(job):
-                    self._settle(job, refusal, observe)
-                    continue
-                running[job.key] = job
-                executor.submit(job, self._priority[job.key], session)
+                self._submit_next(ready, executor, observe, session)
             observe(self.tally, None)
-            if running:
-                job, outcome = executor.next_finished()
+            finished = executor.next_finished() if running else []
+            self._ledger.refresh(job.problem for job, _ in finished)
+            for job, outcome in finished:
                 del running[job.key]
-                self._closures[job.key] += outcome.status == "session closed"
                 if outcome.status != "session closed":
                     self._settle(job, outcome, observe)
-                elif self._is_held_on_budget:
-                    self._stop = (
-                        "the session has ended, and another could exceed device.qpu_seconds; "
-                        'run again with device.mode = "batch", which is billed only for its jobs'
-                    )
-                    self._settle(job, failure(job, self._ledger.store, self._stop), observe)
-                elif self._closures[job.key] < _SESSIONS:
-                    again.append(job)
+                elif why := self._why_not_again(job):
+                    self._settle(job, failure(job, self._ledger.store, why), observe)
                 else:
-                    message = (
-                        f'{_SESSIONS} Runtime sessions ended under it; try device.mode = "job"'
-                    )
-                    self._settle(job, failure(job, self._ledger.store, message), observe)
+                    again.append(job)
         for job in again:
             self._release(job)
+
+    def _submit_next(
+        self, ready: list[Entry], executor: Executor, observe: Observer, session: str | None
+    ) -> None:
+        """Submit the next batch of a queue, less the jobs that must not start."""
+        if executor.workers is None:
+            taken = [self.tally.jobs[heapq.heappop(ready)[-1]]]
+        else:
+            taken = self._batching.take(ready, self.tally.jobs, executor.workers)
+        batch = []
+        for job in taken:
+            if refusal := self._refusal(job):
+                self._settle(job, refusal, observe)
+            else:
+                batch.append(job)
+        if batch:
+            self.tally.running.update((job.key, job) for job in batch)
+            executor.submit(batch, self._priority[batch[0].key], session)
+
+    def _why_not_again(self, job: Job) -> str | None:
+        """Why a job whose session has closed gets no other session, or None if it does."""
+        self._closures[job.key] += 1
+        if self._is_held_on_budget:
+            self._stop = (
+                "the session has ended, and another could exceed device.qpu_seconds; "
+                'run again with device.mode = "batch", which is billed only for its jobs'
+            )
+            return self._stop
+        if self._closures[job.key] >= _SESSIONS:
+            return f'{_SESSIONS} Runtime sessions ended under it; try device.mode = "job"'
+        return None
 
     def _refusal(self, job: Job) -> Outcome | None:
         """The failure of a job that must not start, as when a parent has failed, or None."""
@@ -212,7 +240,7 @@ class Schedule:
 
     def _settle(self, job: Job, outcome: Outcome, observe: Observer) -> None:
         """Note a job's outcome, release its children, and ask its finished points for more jobs."""
-        self._ledger.refresh([job.problem])
+        self._batching.learn(job, outcome.seconds)
         if outcome.status != "failed" and not self._ledger.has(job.problem):
             outcome = Outcome(
                 "failed", "its record cannot be read back from the store", is_unstored=True

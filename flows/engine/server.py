@@ -6,14 +6,24 @@ import socket
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
-from flows.engine.children import Child, end_with_parent, free_port, quieten
-from flows.engine.prefect_internals import send_queued_logs_and_events, server_app
+from flows.engine.children import (
+    Child,
+    collect_rarely,
+    end_with_parent,
+    free_port,
+    quieten,
+    repeating,
+)
+from flows.engine.notices import tell
+from flows.engine.prefect_internals import NEW_UI, send_queued_logs_and_events, server_app
 from nlce.errors import InputError
 
 _START_SECONDS = 300
+_MOST_FAILURES = 3
 
 
 def configured_api() -> str | None:
@@ -24,52 +34,104 @@ def configured_api() -> str | None:
     return get_current_settings().api.url
 
 
-def _answers() -> bool:
+@contextlib.contextmanager
+def quick_client() -> Iterator[Any]:
+    """A client of the Prefect server that gives up at once, where Prefect's own would retry."""
     from prefect import get_client
+    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
-    with get_client(sync_client=True, httpx_settings={"timeout": 10}) as client:
+    with (
+        temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
+        get_client(sync_client=True, httpx_settings={"timeout": 10}) as client,
+    ):
+        yield client
+
+
+def answers() -> bool:
+    """Whether the Prefect server can be reached now."""
+    with quick_client() as client:
         return client.api_healthcheck() is None
 
 
-@contextlib.contextmanager
-def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator[str]:
-    """Make sure of a Prefect server within this block, and give the address of its UI.
+class _OwnServer:
+    """Prefect's server as a child process, which is started again whenever it dies."""
 
-    Unless one is configured, we start our own. Only with a `port` does it serve the UI and run
-    schedules.
+    def __init__(self, host: str, port: int, with_ui: bool, home: Path) -> None:
+        self._host, self._port = host, port
+        self._arguments = host, str(port), str(int(with_ui))
+        self._environment = {
+            "PREFECT_HOME": str(home),
+            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
+            "PREFECT_SERVER_UI_API_URL": "/api",
+            # Prefect rounds this down to whole seconds, and spins at zero.
+            "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+        }
+        self._child, self._failures = self._start(), 0
+
+    def _start(self) -> Child:
+        return Child(__name__, *self._arguments, environment=self._environment)
+
+    def _restart(self) -> None:
+        self._failures += 1
+        self._child.stop()
+        self._child = self._start()
+
+    def wait(self) -> None:
+        """Return once it answers."""
+        deadline = time.monotonic() + _START_SECONDS
+        while not (_listening(self._host, self._port) and self._child.is_alive and answers()):
+            if not self._child.is_alive:  # two first starts can collide on the database
+                if self._failures >= _MOST_FAILURES:
+                    raise OSError(f"the Prefect server does not start: {self._child.last_words()}")
+                self._restart()
+            if time.monotonic() > deadline:
+                raise OSError(f"the Prefect server did not start within {_START_SECONDS} s")
+            time.sleep(0.05)
+
+    def revive(self) -> None:
+        """Start it again if it has died, unless it keeps doing so before it listens."""
+        if self._child.is_alive:
+            self._failures *= not (self._failures and _listening(self._host, self._port))
+        elif self._failures < _MOST_FAILURES:
+            tell("The Prefect server has died, and is started again.")
+            self._restart()
+
+    def stop(self) -> None:
+        self._child.stop()
+
+
+@contextlib.contextmanager
+def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator[Callable[[], str]]:
+    """Make sure of a Prefect server within this block. Unless one is configured, we start our own.
+
+    That takes seconds, in which the caller can do other things. So the block is given a function
+    that waits until the server answers, and gives the address of its UI. Only with a `port` does
+    our own server show the UI and run schedules.
     """
+    url = configured_api()
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-    if url := configured_api():
-        if not _answers():
+    if url:
+        if not answers():
             raise InputError(
                 f"PREFECT_API_URL: the Prefect server at {url.rpartition('@')[2]} does not answer; "
                 "start it, unset the variable, or use --inline"
             )
-        yield get_current_settings().ui_url or url.removesuffix("/api")
+        yield lambda: get_current_settings().ui_url or url.removesuffix("/api")
         return
     home, with_ui, port = Path(get_current_settings().home), port is not None, port or free_port()
     address = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}"
-    environment = {
-        "PREFECT_HOME": str(home),
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
-        "PREFECT_SERVER_UI_API_URL": "/api",
-        # Prefect rounds this down to whole seconds, and spins at zero.
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
-    }
     with temporary_settings({PREFECT_API_URL: f"{address}/api"}), contextlib.ExitStack() as stack:
-        deadline, failures, child = time.monotonic() + _START_SECONDS, 0, None
-        while child is None or not (_listening(host, port) and child.is_alive and _answers()):
-            if child is None or not child.is_alive:  # two first starts can collide on the database
-                if (failures := failures + 1) > 3 and child:
-                    raise OSError(f"the Prefect server does not start: {child.last_words()}")
-                child = Child(__name__, host, str(port), str(int(with_ui)), environment=environment)
-                stack.callback(child.stop)
-            if time.monotonic() > deadline:
-                raise OSError(f"the Prefect server did not start within {_START_SECONDS} s")
-            time.sleep(0.1)
-        stack.callback(send_queued_logs_and_events, timeout=5)  # while the server is there
-        yield address
+        server = _OwnServer(host, port, with_ui, home)
+        stack.callback(server.stop)
+
+        def ready() -> str:
+            server.wait()
+            stack.enter_context(repeating(server.revive, 0.5))
+            stack.callback(send_queued_logs_and_events, timeout=5)  # while the server is there
+            return f"{address}/{NEW_UI}"
+
+        yield ready
 
 
 def _listening(host: str, port: int) -> bool:
@@ -105,5 +167,6 @@ def _serve(host: str, port: int, with_ui: bool) -> None:
 
 
 if __name__ == "__main__":
+    collect_rarely()
     _serve(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "1")
     os._exit(0)

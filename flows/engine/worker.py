@@ -1,14 +1,26 @@
-"""A local Dask worker: `python -m flows.engine.worker ADDRESS`."""
+"""The local Dask workers: `python -m flows.engine.worker ADDRESS COUNT`.
+
+One process loads the libraries and then forks the workers, so that it is done only once, and a
+worker that dies is replaced at once.
+"""
 
 import asyncio
+import gc
+import importlib
+import multiprocessing
 import os
 import shutil
 import sys
 import tempfile
 import time
+from multiprocessing.connection import wait
+from typing import Any
 
-from flows.engine.children import LOOPBACK, end_with_parent
+from flows.engine.children import LOOPBACK, collect_rarely, end_with_parent
 from flows.engine.prefect_internals import send_queued_logs_and_events
+
+# Workers that keep ending with an error, this many times each, are given up.
+_MOST_ERRORS = 3
 
 
 def idle_cores() -> int:
@@ -37,8 +49,6 @@ async def _work(address: str, folder: str) -> None:
     """Take tasks from the scheduler at this address until it closes."""
     from distributed import Worker
 
-    import tasks.prefect_task  # noqa: F401 - loaded while the Prefect server is still starting
-
     worker = Worker(address, nthreads=1, memory_limit=0, local_directory=folder, **LOOPBACK)
     async with worker:
         await worker.finished()
@@ -47,13 +57,42 @@ async def _work(address: str, folder: str) -> None:
 def _leave(folder: str) -> None:
     """Clear the scratch folder, send Prefect the last states, and exit at once."""
     shutil.rmtree(folder, ignore_errors=True)
-    if "tasks.prefect_task" in sys.modules:
-        send_queued_logs_and_events()
+    send_queued_logs_and_events()
     os._exit(0)
 
 
+def _be_worker(address: str, folder: str) -> None:
+    end_with_parent(lambda: _leave(folder), patience=5)
+    asyncio.run(_work(address, folder))
+    _leave(folder)
+
+
+def _keep_workers(address: str, count: int, scratch: str) -> None:
+    """Keep this many workers alive until our standard input closes, which they notice too."""
+    for name in ("distributed", "prefect.task_engine", "prefect_dask", "tasks.prefect_task"):
+        importlib.import_module(name)
+    gc.freeze()  # or each worker's garbage collector would copy the memory that they share
+    # macOS's own libraries do not survive a fork.
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    workers: list[Any] = []
+    errors = 0
+    while not wait([0], timeout=0) and errors <= _MOST_ERRORS * count:
+        for _ in range(count - len(workers)):
+            folder = tempfile.mkdtemp(dir=scratch)
+            workers.append(context.Process(target=_be_worker, args=(address, folder)))
+            workers[-1].start()
+        ended = wait([0, *(worker.sentinel for worker in workers)])
+        for worker in [worker for worker in workers if worker.sentinel in ended]:
+            worker.join()
+            workers.remove(worker)
+            errors = errors + 1 if worker.exitcode > 0 else 0
+    for worker in workers:
+        worker.join(6)
+        worker.kill()
+
+
 if __name__ == "__main__":
-    scratch = tempfile.mkdtemp(prefix="nlce-worker-")
-    end_with_parent(lambda: _leave(scratch), patience=5)
-    asyncio.run(_work(sys.argv[1], scratch))
-    _leave(scratch)
+    collect_rarely()
+    with tempfile.TemporaryDirectory(prefix="nlce-workers-", ignore_cleanup_errors=True) as shared:
+        _keep_workers(sys.argv[1], int(sys.argv[2]), shared)
+    os._exit(0)

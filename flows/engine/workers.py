@@ -4,15 +4,17 @@ import contextlib
 import importlib
 import inspect
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
-from distributed import LocalCluster
+from distributed import Client, LocalCluster, Security
 
 from flows.campaign.settings import ComputeSettings
 from flows.engine import machine
 from flows.engine.children import LOOPBACK, Child
+from flows.engine.job_queue import JobQueue
+from flows.engine.security import security_of, worker_environment
 from nlce.errors import InputError
 from tasks.problems.problem import BASE_MEMORY
 
@@ -25,15 +27,18 @@ _SCHEDULER = {"distributed.scheduler.worker-ttl": "30 minutes"}
 
 @dataclass(frozen=True)
 class Workers:
-    """A Dask cluster as a run sees it: the scheduler's address, and a way to replace dead workers.
+    """A Dask cluster as a run sees it: the scheduler's address, and the keys for TLS if it has any.
 
-    `count` and `memory` are set only for local workers, which share this machine.
+    `count` and `memory` are set only for local workers, which share this machine. `revive` replaces
+    dead workers, and `why_none` explains a lack of workers. Either raises if there is no hope.
     """
 
     address: str
+    security: Security | None = None
     count: int | None = None
     memory: int = 0
     revive: Callable[[], None] = lambda: None
+    why_none: Callable[[], str] = lambda: "The run waits until one is started, and can reach it."
 
 
 def cluster_class(compute: ComputeSettings) -> Any:
@@ -49,38 +54,43 @@ def cluster_class(compute: ComputeSettings) -> Any:
 
 
 @contextlib.contextmanager
-def dask_workers(compute: ComputeSettings) -> Iterator[Workers]:
-    """The workers that [compute] asks for. Those that it starts end with the block."""
+def dask_workers(compute: ComputeSettings, client: Client | None = None) -> Iterator[Workers]:
+    """The workers of the caller's client, or else those that [compute] asks for.
+
+    Those that it starts end with the block.
+    """
     with dask.config.set(_SCHEDULER):
-        if compute.scheduler:
-            yield Workers(compute.scheduler)
+        if client:
+            assert client.scheduler
+            yield Workers(str(client.scheduler.address), client.security)
+        elif compute.scheduler:
+            security, address = security_of(compute), compute.scheduler
+            yield Workers(
+                f"tls://{address}" if security and "://" not in address else address, security
+            )
         else:
-            with (_from_class if compute.cluster else _local)(compute) as workers:
+            start = _from_class if compute.cluster else _local
+            with start(compute, security_of(compute)) as workers:
                 yield workers
 
 
-def _on_loopback(options: dict[str, Any], section: str) -> dict[str, Any]:
-    """A job queue's options with loopback addresses, unless the user has named a network."""
-
-    def setting(name: str) -> Any:
-        return options.get(name, dask.config.get(f"{section}.{name}", None))
-
-    scheduler = setting("scheduler_options") or {}
-    if setting("interface") or scheduler.keys() & {"host", "interface"}:
-        return options
-    flags = [
-        part for key, value in LOOPBACK.items() for part in (f"--{key.replace('_', '-')}", value)
-    ]
-    arguments = [*flags, *(setting("worker_extra_args") or ())]
-    return options | {"scheduler_options": LOOPBACK | scheduler, "worker_extra_args": arguments}
+def check_client(client: object) -> None:
+    """Refuse what is no running, synchronous Dask client."""
+    if not isinstance(client, Client):
+        raise InputError(f"client: it must be a distributed.Client, not {type(client).__name__}")
+    if client.asynchronous or client.status != "running":
+        raise InputError("client: it must be connected, and made without asynchronous=True")
 
 
 @contextlib.contextmanager
-def _from_class(compute: ComputeSettings) -> Iterator[Workers]:
+def _from_class(compute: ComputeSettings, security: Security | None) -> Iterator[Workers]:
     """Start a cluster of the class in [compute], and scale it."""
-    chosen, options = cluster_class(compute), dict(compute.options)
-    if chosen.__module__.startswith("dask_jobqueue"):
-        options = _on_loopback(options, f"jobqueue.{chosen.job_cls.config_name}")
+    chosen, queue = cluster_class(compute), None
+    options = {name: value for name, value in compute.options.items() if name != "security"}
+    options |= {"security": security} if security else {}
+    if getattr(chosen, "job_cls", None):
+        queue = JobQueue(chosen, options)
+        options = queue.options
     elif issubclass(chosen, LocalCluster):
         options = LOOPBACK | options
     try:
@@ -92,36 +102,42 @@ def _from_class(compute: ComputeSettings) -> Iterator[Workers]:
             cluster.adapt(**compute.adapt)
         elif compute.workers or not getattr(cluster, "worker_spec", None):
             cluster.scale(compute.workers or 1)
-        yield Workers(cluster.scheduler_address)
+        workers = Workers(cluster.scheduler_address, security or getattr(cluster, "security", None))
+        if queue:
+            queue.cluster = cluster
+            workers = replace(workers, revive=queue.check, why_none=queue.why_none)
+        yield workers
 
 
 @contextlib.contextmanager
-def _local(compute: ComputeSettings) -> Iterator[Workers]:
-    """Start a scheduler here, and one child process for each worker that there is room for."""
+def _local(compute: ComputeSettings, security: Security | None) -> Iterator[Workers]:
+    """Start a scheduler here, and as many workers as there is room for."""
     memory = machine.memory(compute)
     count = compute.workers or max(1, min(machine.cores(), memory // (2 * BASE_MEMORY)))
-    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **LOOPBACK) as cluster:
+    options = LOOPBACK | {"scheduler_kwargs": {"dashboard": False}, "security": security}
+    environment = _ONE_THREAD | worker_environment(security)
+    with LocalCluster(
+        n_workers=0, protocol="tls://" if security else "tcp://", **options
+    ) as cluster:
         cluster.scheduler.allowed_failures = 1  # the executor gives each job a second round
 
         def start() -> Child:
-            return Child("flows.engine.worker", cluster.scheduler_address, environment=_ONE_THREAD)
+            arguments = cluster.scheduler_address, str(count)
+            return Child("flows.engine.worker", *arguments, environment=environment)
 
-        children, deaths = [start() for _ in range(count)], 0
+        child, deaths = start(), 0
 
         def revive() -> None:
-            nonlocal deaths
+            nonlocal child, deaths
             deaths *= not cluster.scheduler.workers
-            for number, child in enumerate(children):
-                if not child.is_alive:
-                    if (deaths := deaths + 1) > 5 * count:
-                        raise OSError(f"the Dask workers do not start: {child.last_words()}")
-                    child.stop()
-                    children[number] = start()
+            if not child.is_alive:
+                if (deaths := deaths + 1) > 3:
+                    raise OSError(f"the Dask workers do not start: {child.last_words()}")
+                child.stop()
+                child = start()
 
         try:
-            yield Workers(cluster.scheduler_address, count, memory - count * BASE_MEMORY, revive)
+            shared = memory - count * BASE_MEMORY
+            yield Workers(cluster.scheduler_address, security, count, shared, revive)
         finally:
-            for child in children:
-                child.ask_to_stop()
-            for child in children:
-                child.stop()
+            child.stop()

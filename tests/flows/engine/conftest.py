@@ -12,7 +12,7 @@ def api():
     """The server of `nlce ui`, on the tests' Prefect home."""
     port = free_port()
     with Command("nlce", "ui", "--port", port) as ui:
-        ui.until(lambda: f"http://127.0.0.1:{port}" in ui.stdout)
+        ui.until(lambda: f"http://127.0.0.1:{port}/v2/" in ui.stdout)
         yield Api(f"http://127.0.0.1:{port}")
         ui.send(signal.SIGINT)
         ui.finish(130)

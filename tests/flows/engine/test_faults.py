@@ -49,9 +49,10 @@ def test_the_same_command_goes_on_after_each_signal(api, undisturbed):
             run.finish(code)
             if code == 130:
                 assert "the same command goes on" in run.stderr
-                flow_run = api.runs("signals")[-1]
-                assert flow_run["state_type"] == "CRASHED"
-                assert not api.open_tasks(flow_run)
+                assert api.runs("signals")[-1]["state_type"] == "CRASHED"
+        # Nobody was left to tell Prefect of the kill, but `nlce ui` notices it.
+        until(lambda: api.runs("signals")[-1]["state_type"] == "CRASHED", 60)
+        assert not api.open_tasks(api.runs("signals")[-1])
         HELD.unlink()
         before, kept = kept, committed("results/signals.zarr")
         assert before.items() <= kept.items()
@@ -87,6 +88,23 @@ def test_clusters_that_always_fail_let_the_rest_finish(api, undisturbed):
     rows = json.loads(api.artifacts(flow_run)["table"])
     assert [row["status"] for row in rows[:3]] == ["failed", "failed", "solved"]
     assert nlce_json("run", "failing.toml", "--inline")["points"] == undisturbed
+
+
+def test_a_kill_within_a_batch_costs_only_the_cluster_that_was_at_work(api):
+    many = "--set", "model.J={ start = 0.01, stop = 0.3, num = 30 }", "--set", "solver.method=ed"
+    env = api.env | faults({"3x1 J=0.2": "raise", "2x2 J=0.2": "die"})
+    with Command(
+        "nlce", "run", campaign("batches"), *many, "--workers", 1, "--json", env=env
+    ) as run:
+        result = run.finish(1).json
+        assert "Failed: 3x1 J=0.2: ZeroDivisionError: a bug" in run.stderr
+        assert "Failed: 2x2 J=0.2: its worker died" in run.stderr
+    started = Path("started.log").read_text().splitlines()
+    assert {label for label in started if started.count(label) > 1} <= {"2x2 J=0.2", "3x1 J=0.2"}
+    assert result["tasks"] == {"solved": 119, "reused": 0, "failed": 2}
+    [flow_run] = api.runs("batches")
+    assert len(api.tasks(flow_run)) < 20
+    assert len(json.loads(api.artifacts(flow_run)["table"])) == 121
 
 
 def test_two_campaigns_write_one_new_store_at_once(undisturbed):

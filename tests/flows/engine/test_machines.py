@@ -1,9 +1,9 @@
 """Workers that we did not start, and a store on S3."""
 
 import contextlib
+import itertools
 from pathlib import Path
 
-import httpx
 import pytest
 from distributed import Client, LocalCluster
 from s3fs import S3FileSystem
@@ -12,13 +12,17 @@ from s3fs.errors import translate_boto_error
 from flows.engine import children
 from flows.engine.children import free_port
 from flows.engine.on_dask import dask_executor
-from flows.engine.preflight import _probe
+from flows.engine.supervisor import _probe
 from flows.engine.workers import Workers
+from flows.status import describe_store
 from nlce.errors import InputError
+from nlce.record import Record
 from storage.store import Store, files_at
 from tasks.execute import versions
 from tests.flows.engine.harness import TASKS, Command, campaign
-from tests.support import nlce
+from tests.proxy import FAULTS
+from tests.s3 import s3_server
+from tests.support import nlce, solve
 
 pytestmark = pytest.mark.slow
 
@@ -27,19 +31,20 @@ JOBQUEUE = """
 [compute]
 cluster = "dask_jobqueue.local.LocalCluster"
 adapt = { minimum = 1, maximum = 2 }
-options = { cores = 1, memory = "2GiB" }
+options = { cores = 1, memory = "2GiB", security = true }
 """
 
 
 @pytest.fixture(scope="module")
-def s3():
-    """The environment that leads to moto, which has the bucket "results"."""
-    address = f"http://127.0.0.1:{(port := free_port())}"
-    with Command("moto_server", "-H", "127.0.0.1", "-p", port) as server:
-        server.until(lambda: "Running on" in server.stderr)
-        httpx.put(f"{address}/results").raise_for_status()
-        keys = {"AWS_ACCESS_KEY_ID": "someone", "AWS_SECRET_ACCESS_KEY": "not-to-be-seen"}
-        yield keys | {"AWS_ENDPOINT_URL": address, "AWS_DEFAULT_REGION": "us-east-1"}
+def proxy():
+    with s3_server() as proxy:
+        yield proxy
+
+
+@pytest.fixture(scope="module")
+def s3(proxy):
+    """The environment that leads to a server with the bucket "results"."""
+    return proxy.env
 
 
 @pytest.fixture(scope="module")
@@ -105,6 +110,35 @@ def test_a_taken_name_is_recognised_by_a_plain_412(on_s3, monkeypatch):
     assert files.read("marker") == b"first"
 
 
+def test_requests_are_few_and_sent_side_by_side(on_s3, proxy, monkeypatch):
+    tables = {
+        "model": {"lattice": "chain", "J": {"start": 0.1, "stop": 0.5, "num": 10}},
+        "expansion": {"max_sites": 4},
+        "solver": {"method": "ed"},
+    }
+    store = "s3://results/counted"
+    proxy.reset()
+    records = solve(store, **tables).attrs["solved"]
+    assert len(proxy.requests) <= 10 * records
+    assert len(on_s3.find("results/counted")) == records + 2  # the root and the campaign
+    monkeypatch.setattr(proxy, "latency", 0.05)
+    for again in (lambda: solve(store, **tables), lambda: describe_store(store)):
+        proxy.reset()
+        again()
+        assert records <= len(proxy.requests) <= records + 10
+        assert proxy.most_at_once > 1
+
+
+@pytest.mark.parametrize("fault", [fault for fault in FAULTS if fault != "delayed"])
+def test_a_spoilt_request_is_repeated_and_its_claim_is_won_once(on_s3, proxy, monkeypatch, fault):
+    journal, numbers = (
+        Store.open("s3://results/spoilt", create=True).journal("key"),
+        itertools.count(),
+    )
+    monkeypatch.setattr(proxy, "fault", lambda *_: fault if next(numbers) == 0 else None)
+    assert [journal.put(f"claim-{fault}", Record()) for _ in range(2)] == [True, False]
+
+
 def test_a_client_of_the_caller_does_not_replace_the_scheduler_that_was_asked_for():
     options = {"n_workers": 0, "scheduler_kwargs": {"dashboard": False}} | children.LOOPBACK
     with LocalCluster(**options) as asked, LocalCluster(**options) as other, Client(other):
@@ -113,7 +147,7 @@ def test_a_client_of_the_caller_does_not_replace_the_scheduler_that_was_asked_fo
             assert executor._runner.client.scheduler.address == asked.scheduler_address
 
 
-def test_an_adaptive_jobqueue_cluster(api, undisturbed):
+def test_an_adaptive_jobqueue_cluster_with_tls(api, undisturbed):
     with Command("nlce", "run", campaign("queue", JOBQUEUE), "--json", env=api.env) as run:
         assert run.finish().json["points"] == undisturbed
 

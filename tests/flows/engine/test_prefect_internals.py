@@ -12,7 +12,7 @@ import pytest
 from flows.engine import prefect_internals
 from tests.support import ROOT
 
-PUBLIC = {"artifacts", "cache_policies", "runtime", "schedules", "settings", "states"}
+PUBLIC = {"artifacts", "cache_policies", "events", "runtime", "schedules", "settings", "states"}
 
 
 def test_send_queued_logs_and_events():
@@ -42,6 +42,12 @@ def test_open_task_runs_filter():
     query = prefect_internals.open_task_runs_filter(str(run_id))
     assert query.flow_run_id.any_ == [run_id]
     assert [state.value for state in query.state.type.any_] == ["PENDING", "RUNNING"]
+
+
+def test_runs_query():
+    query = prefect_internals.runs_query(flows=["one"], state={"name": {"any_": ["Late"]}})
+    assert query["flow_filter"].name.any_ == ["one"]
+    assert query["flow_run_filter"].state.name.any_ == ["Late"]
 
 
 def test_entrypoint_by_module():

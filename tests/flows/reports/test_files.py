@@ -139,3 +139,22 @@ def test_a_store_without_records_reports_no_number(tables):
     reduced, tasks = report("store", out="out")
     assert tasks["reused"] == 0
     assert {cell for row in summary_table(reduced.result)[1:] for cell in row[1:]} == {"–"}
+
+
+@pytest.mark.slow
+def test_a_rerun_draws_only_figures_that_are_missing_or_show_another_result(monkeypatch):
+    from flows.reports import writing
+    from nlce_flow import run_campaign
+
+    drawn, rendered = [], writing.rendered
+    monkeypatch.setattr(writing, "rendered", lambda *given: drawn.append(1) or rendered(*given))
+
+    def draws(J):
+        drawn.clear()
+        tables = {"model": {"lattice": "chain", "J": J}, "cluster": {"cells": [2]}}
+        run_campaign(tables | {"solver": {"method": "ed"}}, store="store", out="out", inline=True)
+        return bool(drawn)
+
+    assert [draws([0.1, 0.2]), draws([0.1, 0.2]), draws([0.1, 0.3])] == [True, False, True]
+    next(Path("out").glob("*.png")).unlink()
+    assert draws([0.1, 0.3])

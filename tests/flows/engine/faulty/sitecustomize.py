@@ -1,4 +1,7 @@
-"""On PYTHONPATH, this makes local workers misbehave as the JSON in FAULTS says: {label: fault}."""
+"""On PYTHONPATH, this makes local workers misbehave as the JSON in FAULTS says: {label: fault}.
+
+The fault "hold" waits in mid-training until the file hold.pid is removed.
+"""
 
 import json
 import os
@@ -16,13 +19,17 @@ def install(faults, folder):
     def solve_badly(job, store, session, say, cores):
         fault, ticks = faults.get(job.label), []
 
+        with (folder / "started.log").open("a") as log:
+            print(job.label, file=log)
+
         def say_badly(message):
             say(message)
             ticks.append(message)
             if len(ticks) == 4 and not (folder / f"{fault}.pid").exists():
                 (folder / "pid").write_text(str(os.getpid()))
                 (folder / "pid").rename(folder / f"{fault}.pid")
-                time.sleep(600)
+                while (folder / f"{fault}.pid").exists():
+                    time.sleep(0.1)
 
         execute.CHECKPOINT_SECONDS = execute._LOG_SECONDS = 0 if fault == "hold" else 600
         if fault == "raise":
