@@ -21,12 +21,13 @@ CAMPAIGN = '[model]\nlattice = "square"\nJ = [0.1, 0.2]\n[expansion]\nmax_sites 
 # rare garbage collection. With "fork", its workers are also forked once Prefect is loaded.
 BARE = """
 import sys, time
-from flows.engine.children import LOOPBACK, collect_rarely
+from flows.engine.children import LOOPBACK, collect_rarely, quieten
 from flows.engine.server import prefect_api
 
 collect_rarely()
 if __name__ == "__main__":
     with prefect_api() as ready:
+        quieten()
         import dask
         from distributed import LocalCluster
         from prefect import flow, task

@@ -1,5 +1,7 @@
 """The `nlce` command. Each command imports what it needs, so that --help answers at once."""
 
+import contextlib
+import gc
 import signal
 import sys
 from collections import Counter
@@ -93,28 +95,33 @@ def run(
     ] = False,
 ) -> None:
     """Run or continue a campaign."""
-    _refuse_bad_file(file, overrides)
-    from flows.engine.preparation import prepare_run
-    from flows.queued import queued_jobs, queued_text
-    from flows.run import finish_run
-    from nlce_flow._progress import progress
+    from flows.engine.server import early_server
 
-    places: dict[str, Any] = {
-        "store": store,
-        "out": out,
-        "workers": workers,
-        "scheduler": scheduler,
-    }
-    with progress() as observe:
-        prepared = prepare_run(
-            file, **places, overrides=overrides or (), inline=inline, observe=observe
-        )
-        try:
-            reduced = finish_run(prepared)
-        finally:
-            prepared.ledger.forget_missing()
-            if text := queued_text(queued_jobs(prepared.study, prepared.ledger), prepared.store):
-                print(text, file=sys.stderr)
+    _refuse_bad_file(file, overrides)
+    with contextlib.nullcontext() if inline else early_server():
+        from flows.engine.preparation import prepare_run
+        from flows.queued import queued_jobs, queued_text
+        from flows.run import finish_run
+        from nlce_flow._progress import progress
+
+        places: dict[str, Any] = {
+            "store": store,
+            "out": out,
+            "workers": workers,
+            "scheduler": scheduler,
+        }
+        with progress() as observe:
+            prepared = prepare_run(
+                file, **places, overrides=overrides or (), inline=inline, observe=observe
+            )
+            try:
+                reduced = finish_run(prepared)
+            finally:
+                prepared.ledger.forget_missing()
+                if text := queued_text(
+                    queued_jobs(prepared.study, prepared.ledger), prepared.store
+                ):
+                    print(text, file=sys.stderr)
     tally = prepared.schedule.tally
     _show(reduced, tally.counts, as_json)
     if not as_json:
@@ -345,3 +352,5 @@ def main() -> None:
         if leaving.code == 130:
             print(f"Interrupted. {_GO_ON}", file=sys.stderr)
         raise
+    finally:
+        gc.freeze()  # or Python would search all objects once more as it exits

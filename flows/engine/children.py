@@ -26,12 +26,17 @@ QUIET = {
 LOOPBACK: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
+def switch_off_telemetry() -> None:
+    """Call it before Prefect is imported."""
+    for name, value in QUIET.items():
+        os.environ.setdefault(name, value)
+
+
 def quieten() -> None:
     """Switch off Prefect's telemetry and Dask's chatter. Call it before either is imported."""
     import dask.config
 
-    for name, value in QUIET.items():
-        os.environ.setdefault(name, value)
+    switch_off_telemetry()
     # Not in the environment, which batch jobs inherit: their logs are all that a user has of them.
     dask.config.update_defaults({"logging": {"distributed": "critical"}})
 

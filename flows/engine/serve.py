@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from flows.engine.children import repeating
+from flows.engine.children import quieten, repeating
 from flows.engine.notices import tell
 from flows.engine.prefect_internals import entrypoint_by_module, runs_query
 from flows.engine.server import check_port, configured_api, prefect_api, quick_client
@@ -113,6 +113,7 @@ def serve(
     if any(text.lower().replace(" ", "").startswith("compute") for text in overrides):
         raise InputError("--set: Prefect stores these values; put [compute] into the file instead")
     load(file, overrides)  # a bad file is refused before Prefect takes its seconds to load
+    quieten()
     check_port(*listen)
     import prefect
 

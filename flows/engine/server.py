@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,8 @@ from flows.engine.children import (
     collect_rarely,
     end_with_parent,
     free_port,
-    quieten,
     repeating,
+    switch_off_telemetry,
 )
 from flows.engine.notices import tell
 from flows.engine.prefect_internals import NEW_UI, send_queued_logs_and_events, server_app
@@ -28,7 +29,7 @@ _MOST_FAILURES = 3
 
 def configured_api() -> str | None:
     """The URL of the Prefect server that the user has configured, if there is one."""
-    quieten()
+    switch_off_telemetry()
     from prefect.settings import get_current_settings
 
     return get_current_settings().api.url
@@ -56,16 +57,17 @@ def answers() -> bool:
 class _OwnServer:
     """Prefect's server as a child process, which is started again whenever it dies."""
 
-    def __init__(self, host: str, port: int, with_ui: bool, home: Path) -> None:
-        self._host, self._port = host, port
+    def __init__(self, host: str, port: int, with_ui: bool, home: Path | None) -> None:
+        self._host, self.port = host, port
         self._arguments = host, str(port), str(int(with_ui))
         self._environment = {
-            "PREFECT_HOME": str(home),
-            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
             "PREFECT_SERVER_UI_API_URL": "/api",
             # Prefect rounds this down to whole seconds, and spins at zero.
             "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
         }
+        if home:
+            self._environment["PREFECT_HOME"] = str(home)
+            self._environment["PREFECT_SERVER_UI_STATIC_DIRECTORY"] = str(home / "ui")
         self._child, self._failures = self._start(), 0
 
     def _start(self) -> Child:
@@ -79,7 +81,7 @@ class _OwnServer:
     def wait(self) -> None:
         """Return once it answers."""
         deadline = time.monotonic() + _START_SECONDS
-        while not (_listening(self._host, self._port) and self._child.is_alive and answers()):
+        while not (_listening(self._host, self.port) and self._child.is_alive and answers()):
             if not self._child.is_alive:  # two first starts can collide on the database
                 if self._failures >= _MOST_FAILURES:
                     raise OSError(f"the Prefect server does not start: {self._child.last_words()}")
@@ -91,13 +93,31 @@ class _OwnServer:
     def revive(self) -> None:
         """Start it again if it has died, unless it keeps doing so before it listens."""
         if self._child.is_alive:
-            self._failures *= not (self._failures and _listening(self._host, self._port))
+            self._failures *= not (self._failures and _listening(self._host, self.port))
         elif self._failures < _MOST_FAILURES:
             tell("The Prefect server has died, and is started again.")
             self._restart()
 
     def stop(self) -> None:
         self._child.stop()
+
+
+_early: ContextVar[_OwnServer | None] = ContextVar("early server", default=None)
+
+
+@contextlib.contextmanager
+def early_server() -> Iterator[None]:
+    """Start the server that a run within this block will probably need, before Prefect is loaded.
+
+    It then loads on another core while the run is checked. If Prefect's profile turns out to name
+    a server, ours ends by itself.
+    """
+    with contextlib.ExitStack() as stack:
+        if not os.environ.get("PREFECT_API_URL"):
+            server = _OwnServer("127.0.0.1", free_port(), False, None)
+            stack.callback(server.stop)
+            stack.callback(_early.reset, _early.set(server))
+        yield
 
 
 @contextlib.contextmanager
@@ -119,11 +139,12 @@ def prefect_api(*, port: int | None = None, host: str = "127.0.0.1") -> Iterator
             )
         yield lambda: get_current_settings().ui_url or url.removesuffix("/api")
         return
-    home, with_ui, port = Path(get_current_settings().home), port is not None, port or free_port()
-    address = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{port}"
-    with temporary_settings({PREFECT_API_URL: f"{address}/api"}), contextlib.ExitStack() as stack:
-        server = _OwnServer(host, port, with_ui, home)
+    home, with_ui = Path(get_current_settings().home), port is not None
+    server = _early.get() or _OwnServer(host, port or free_port(), with_ui, home)
+    address = f"http://{'127.0.0.1' if host == '0.0.0.0' else host}:{server.port}"
+    with contextlib.ExitStack() as stack:
         stack.callback(server.stop)
+        stack.enter_context(temporary_settings({PREFECT_API_URL: f"{address}/api"}))
 
         def ready() -> str:
             server.wait()
@@ -149,11 +170,13 @@ def check_port(host: str, port: int) -> None:
 
 def _serve(host: str, port: int, with_ui: bool) -> None:
     """In the child process: run the server until the parent lets go."""
-    stopped = threading.Event()
-    end_with_parent(stopped.set, patience=6)
+    stopped, is_loaded = threading.Event(), False
+    end_with_parent(lambda: stopped.set() if is_loaded else os._exit(0), patience=6)
+    if configured_api():
+        return
     import uvicorn
 
-    app = server_app(with_ui_and_schedules=with_ui)
+    app, is_loaded = server_app(with_ui_and_schedules=with_ui), True
     server = uvicorn.Server(
         uvicorn.Config(app, host, port, log_level="error", timeout_graceful_shutdown=1)
     )

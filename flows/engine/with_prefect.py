@@ -3,6 +3,7 @@
 import contextlib
 
 from flows.campaign.file import path_as_text
+from flows.engine.children import quieten
 from flows.engine.notices import tell
 from flows.engine.preparation import Run
 from flows.engine.server import answers, prefect_api
@@ -12,6 +13,7 @@ from nlce.errors import WorkFailedError
 
 def run_with_prefect(run: Run) -> Reduced:
     """Do a prepared run as a flow run, on a Prefect server of our own unless one is configured."""
+    quieten()
     with contextlib.ExitStack() as stack:
         # The server loads in its own process while this one imports Dask and starts the workers.
         ready = stack.enter_context(prefect_api())
