@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nlce.arrays import Array, Reals
+from nlce.arrays import Array, Integers, Reals
 from nlce.linear_algebra import inner
 from nlce.models.bare_states import BareStates
 from nlce.models.pauli import Hamiltonian, Rotation, rotated
@@ -64,6 +64,9 @@ class Polarised(Reference):
             remedy="weaken the couplings or raise the field",
             other_phase="For an ordered phase, set reference.ordered = true or use [tangent]",
         )
+
+    def moved_flavours(self, sublattices: Sequence[int]) -> tuple[Integers, Array]:
+        return np.array(sublattices), np.ones(len(sublattices))
 
     def bare_states(
         self, cells: Sequence[Any], sublattices: Sequence[int], *, with_particles: bool = True

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlce.arrays import Array, Reals
+from nlce.arrays import Array, Integers, Reals
 from nlce.geometry.magnetic_cell import MagneticCell
 from nlce.models.bare_states import BareStates
 
@@ -116,6 +116,13 @@ class Reference(ABC):
         """The reference on sites with these cells and sublattices, and its states of one particle.
 
         Particles are listed unit by unit, in the order of the units' first sites.
+        """
+
+    @abstractmethod
+    def moved_flavours(self, sublattices: Sequence[int]) -> tuple[Integers, Array] | None:
+        """The flavour that each becomes, and its phase, if sublattice s is moved to sublattices[s].
+
+        It is None unless that takes the reference to itself, and each flavour to one other.
         """
 
     def all_flavours(self, matrix: Array, amplitudes: Array | None) -> tuple[Array, Array | None]:

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from nlce.arrays import Array, Reals
+from nlce.arrays import Array, Integers, Reals
 from nlce.geometry.magnetic_cell import MagneticCell
 from nlce.models.bare_states import BareStates
 from nlce.models.reference import Flavour, Reference, Wording
-from nlce.models.spins import sigma
+from nlce.models.spins import moving_qubits, sigma
 from nlce.models.units.mean_field import Groups
 from nlce.models.units.states import UnitStates
 from nlce.models.units.unit import Unit
@@ -146,6 +146,21 @@ class Units(Reference):
                     spins[site] = spin
         particles = sum(unit.flavour_count for unit in units) if with_particles else 0
         return UnitStates(tuple(spins), particles, tuple(units), tuple(members))
+
+    def moved_flavours(self, sublattices: Sequence[int]) -> tuple[Integers, Array] | None:
+        size = sum(map(len, self.groups))
+        cell = self.bare_states(
+            [n // size for n in range(len(sublattices))], range(len(sublattices))
+        )
+        if tuple(cell.spins[target] for target in sublattices) != cell.spins:
+            return None
+        qubits = moving_qubits(sublattices, cell.spins)
+        if (phases := cell.phases(qubits)) is None:
+            return None
+        numbers = np.array([cell.moved(state, qubits) - 1 for state in cell.excitations], int)
+        members = 3 if self.triplets else 1  # those of a triplet move alike
+        numbers = np.add.outer(members * numbers, range(members)).ravel()
+        return numbers, (phases[1:] / phases[0]).repeat(members)
 
     def all_flavours(self, matrix: Array, amplitudes: Array | None) -> tuple[Array, Array | None]:
         """The three members of a triplet hop alike, and the Wigner-Eckart theorem gives the rest.
