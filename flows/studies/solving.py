@@ -141,7 +141,10 @@ class SolvingStudy(Study[_T]):
         if isinstance(solver, Exact) or is_cold:
             return [Job(solver, label)]
         neighbours = (self._first_solvers[other].get(cluster.name) for other in earlier)
-        parents = tuple(neighbour[1] for neighbour in neighbours if neighbour)
+        # A name may stand for another graph at a point where some couplings are equal, or zero.
+        parents = tuple(
+            found[1] for found in neighbours if found and found[0].places == cluster.places
+        )
         if settings.start == "auto" and parents:
             return [Job(solver, label, parents)]
         if ring := ring_parent(solver):

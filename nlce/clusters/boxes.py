@@ -15,8 +15,10 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from nlce.clusters.cluster import Cluster, Place, Steps, supercell
+from nlce.clusters.cluster import Cluster, Place, Steps, addresses, supercell
+from nlce.clusters.placements import Placements
 from nlce.clusters.scheme import Embedding, Embeddings, Scheme
+from nlce.geometry.lattice import Bond
 
 
 @cache
@@ -58,10 +60,14 @@ class Boxes(Scheme):
     is then laid down once for every crystal cell in it.
     """
 
+    keeps_point_group = False
+
     @property
-    def orders(self) -> list[int]:
-        cell_sites = self.model.lattice.cell_sites
-        return list(range(cell_sites, self.max_sites + 1, cell_sites))
+    def step(self) -> int:
+        return self.model.lattice.cell_sites
+
+    def check(self) -> None:
+        """Boxes are always few."""
 
     def _box(self, lengths: Steps, origin: Steps) -> Cluster:
         """The box whose first cell is this one of the magnetic cell."""
@@ -101,7 +107,7 @@ class Boxes(Scheme):
     def clusters(self) -> list[Cluster]:
         return list(dict.fromkeys(cluster for cluster, _ in self._laid_out.values()))
 
-    def embeddings(self, order: int) -> Embeddings:
+    def _embeddings(self, order: int) -> Embeddings:
         """Each box with a net weight at this order, under the cluster that is solved for it."""
         lattice = self.model.lattice
         found: Embeddings = {}
@@ -109,10 +115,10 @@ class Boxes(Scheme):
             for origin in self.model.magnetic_cell.origins:
                 cluster, places = self._laid_out[lengths, origin]
                 shape = (lengths, origin) if any(origin) else lengths
-                found[cluster] = (
-                    *found.get(cluster, ()),
-                    Embedding(cluster, places, weight, shape),
-                )
+                cells, sites = addresses(places)
+                sublattices = self.model.sublattices(cells, sites)
+                placement = Placements(cells[None], sublattices[None], np.array([weight]))
+                found[cluster] = *found.get(cluster, ()), Embedding(cluster, placement, shape)
         return found
 
     @cached_property
@@ -136,9 +142,11 @@ class Boxes(Scheme):
         alike = self._most_compact[:: -max(lattice.dimension, 2)][::-1]
         return [math.prod(lengths) * lattice.cell_sites for lengths in alike]
 
-    def order_spanning(self, offset: Steps) -> int:
-        """The sites of the box that has two cells this far apart in opposite corners."""
-        return math.prod(abs(step) + 1 for step in offset) * self.model.lattice.cell_sites
+    def order_holding(self, bond: Bond, repeats: int) -> int:
+        """The sites of the box that the bond spans, with its longest side repeated."""
+        offset = sorted(map(abs, bond.offset))
+        offset[-1] *= repeats
+        return math.prod(step + 1 for step in offset) * self.step
 
     def predecessors(self, cluster: Cluster) -> list[Cluster]:
         """The boxes that are shorter along a longest side, if they are solved themselves."""

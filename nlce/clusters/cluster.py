@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -175,13 +175,17 @@ class Cluster:
 
     @cached_property
     def symmetries(self) -> tuple[Permutation, ...]:
-        """The rigid motions that keep H, and permute the bare states. The identity comes first."""
+        """The permutations that keep H and permute the bare states. The identity comes first."""
         bare = self.bare_states()
         return tuple(
             motion
-            for motion in self._motions_onto(self)
+            for motion in self._own_motions()
             if bare.phases(moving_qubits(motion, self.spins)) is not None
         )
+
+    def _own_motions(self) -> Iterable[Permutation]:
+        """The permutations that may be symmetries. Here they are the rigid motions that keep H."""
+        return self._motions_onto(self)
 
     @cached_property
     def qubit_symmetries(self) -> tuple[Permutation, ...]:

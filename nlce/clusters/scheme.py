@@ -7,24 +7,28 @@ clusters is counted exactly once. Larger orders take larger clusters.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
-from nlce.clusters.cluster import Cluster, Place, Steps
+from nlce.clusters.cluster import Cluster
+from nlce.clusters.placements import Placements
+from nlce.geometry.lattice import Bond
 from nlce.models.model import Model
 
 
 @dataclass(frozen=True)
 class Embedding:
-    """One way to lay a cluster on the lattice, up to magnetic translations, with its net weight.
+    """Some of the ways in which a cluster is laid on the lattice, each with its net weight.
 
-    The cluster's site i lands on places[i]. Embeddings that a symmetry relates share one cluster,
-    which is solved once. `shape` tells them apart in the keys of records.
+    The cluster is solved once for all. `shape` tells embeddings apart in the keys of records.
     """
 
     cluster: Cluster
-    places: tuple[Place, ...]
-    weight: int
+    placements: Placements
     shape: Any
+
+    @property
+    def weight(self) -> int:
+        return self.placements.weight
 
 
 # The clusters that have a net weight at one order, each with all its embeddings.
@@ -34,22 +38,40 @@ Embeddings = dict[Cluster, tuple[Embedding, ...]]
 class Scheme(ABC):
     """The clusters of a model with up to `max_sites` sites. An order is named by its most sites."""
 
+    # Whether the sum has all symmetries of the model by itself, or must be averaged over them.
+    keeps_point_group: ClassVar[bool]
+
     def __init__(self, model: Model, max_sites: int) -> None:
         self.model, self.max_sites = model, max_sites
+        self._known: dict[int, Embeddings] = {}
 
     @property
     @abstractmethod
+    def step(self) -> int:
+        """The sites that each order has more than the one before."""
+
+    @property
     def orders(self) -> list[int]:
         """The sizes at which new clusters enter, ascending."""
+        return list(range(self.step, self.max_sites + 1, self.step))
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise an InputError, and quickly, if the clusters are too many to list."""
 
     @property
     @abstractmethod
     def clusters(self) -> list[Cluster]:
         """Every cluster that some order needs, small ones first."""
 
-    @abstractmethod
     def embeddings(self, order: int) -> Embeddings:
         """The terms of one order's sum."""
+        if order not in self._known:
+            self._known[order] = self._embeddings(order)
+        return self._known[order]
+
+    @abstractmethod
+    def _embeddings(self, order: int) -> Embeddings: ...
 
     @property
     @abstractmethod
@@ -62,9 +84,9 @@ class Scheme(ABC):
         """Ascending orders whose clusters differ in their scale alone, for a fit in that scale."""
 
     @abstractmethod
-    def order_spanning(self, offset: Steps) -> int:
-        """The least order at which a cluster holds two cells that lie this far apart."""
+    def order_holding(self, bond: Bond, repeats: int) -> int:
+        """The least order at which a cluster holds a bond this many times in a row."""
 
-    @abstractmethod
     def predecessors(self, cluster: Cluster) -> list[Cluster]:
         """Slightly smaller clusters, whose trained angles are a good start for this one."""
+        return []

@@ -4,17 +4,22 @@ The sum and its Fourier transform follow Sumeet, Hörmann and Schmidt, "Quantum 
 quasi-particle excitations…" (2025), Sec. 3.4.
 """
 
+import itertools
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from nlce.arrays import Array, Integers, Reals
-from nlce.clusters.cluster import Place, addresses
+from nlce.clusters.cluster import Cluster
+from nlce.clusters.placements import Pairs
 from nlce.clusters.scheme import Embedding
 from nlce.models.model import Model
+
+# The pairs of sites that are embedded at once.
+_CHUNK = 100_000
 
 
 class Slots(NamedTuple):
@@ -46,13 +51,11 @@ class Slots(NamedTuple):
         positions = np.tile(model.lattice.fractional_basis, (len(model.magnetic_cell), 1))
         return cls(model, numbers, np.ones_like(numbers), positions)
 
-    def on(self, places: tuple[Place, ...]) -> tuple[Integers, Integers]:
-        """The cell and the number of each slot on these places, in the order of a cluster's."""
-        cells, sites = addresses(places)
-        sublattices = self.model.sublattices(cells, sites)
-        counts = self.counts[sublattices]
-        numbers = np.repeat(self.firsts[sublattices] - np.cumsum(counts) + counts, counts)
-        return np.repeat(cells, counts, axis=0), numbers + np.arange(len(numbers))
+    def firsts_in(self, cluster: Cluster) -> Integers:
+        """For each site of a cluster, the number of its first slot among the cluster's."""
+        counts = self.counts[cluster.sublattices]
+        result: Integers = counts.cumsum() - counts
+        return result
 
 
 @dataclass(frozen=True)
@@ -93,24 +96,87 @@ def embed(rows: Slots, columns: Slots, terms: Iterable[tuple[Embedding, Array]])
     Every element [i, j] of a cluster's matrix adds to the amplitude between the two places on which
     i and j land. By translation invariance only the offset between their cells matters.
     """
-    offsets, starts, ends, values = [], [], [], []
-    for embedding, matrix in terms:
-        row_cells, row_numbers = landing = rows.on(embedding.places)
-        column_cells, column_numbers = landing if columns is rows else columns.on(embedding.places)
-        i, j = np.indices(matrix.shape[:2]).reshape(2, -1)
-        offsets.append(column_cells[j] - row_cells[i])
-        starts.append(row_numbers[i])
-        ends.append(column_numbers[j])
-        values.append(embedding.weight * matrix[i, j])
-    offset, value = np.concatenate(offsets), np.concatenate(values)
-    # Offsets are coded as single numbers, because sorting those is far faster than sorting rows.
-    longest = int(offset.max())
-    codes = np.ravel_multi_index(tuple(offset.T + longest), (2 * longest + 1,) * offset.shape[1])
-    _, first, row = np.unique(codes, return_index=True, return_inverse=True)
-    shape = len(first), len(rows.positions), len(columns.positions), *value.shape[1:]
-    amplitudes = np.zeros(shape, complex)
-    np.add.at(amplitudes, (row, np.concatenate(starts), np.concatenate(ends)), value)
-    return Hopping(rows, columns, offset[first], amplitudes)
+    return added(_embedded(rows, columns, chunk) for chunk in _chunks(terms))
+
+
+def added(parts: Iterable[Hopping]) -> Hopping:
+    """The sum of matrices between the same slots, with its offsets in ascending order."""
+    listed = list(parts)
+    offsets, row = _distinct(np.concatenate([part.offsets for part in listed]))
+    amplitudes, start = np.zeros((len(offsets), *listed[0].amplitudes.shape[1:]), complex), 0
+    for part in listed:
+        amplitudes[row[start : start + len(part.offsets)]] += part.amplitudes
+        start += len(part.offsets)
+    return replace(listed[0], offsets=offsets, amplitudes=amplitudes)
+
+
+def _distinct(offsets: Integers) -> tuple[Integers, Integers]:
+    """The distinct rows in ascending order, and the number of each row among them."""
+    # Offsets are coded as single numbers, which can be counted without sorting them.
+    longest = np.abs(offsets).max(axis=0).astype(int)
+    codes = np.ravel_multi_index(tuple((offsets + longest).T), tuple(2 * longest + 1))
+    is_present = np.bincount(codes) > 0
+    present = np.unravel_index(np.flatnonzero(is_present), tuple(2 * longest + 1))
+    return np.transpose(present) - longest, (is_present.cumsum() - 1)[codes]
+
+
+def _chunks(terms: Iterable[tuple[Embedding, Array]]) -> Iterator[list[tuple[Embedding, Array]]]:
+    """The terms in lists that are long enough for NumPy to be quick, and yet take little memory."""
+    chunk, size = [], 0
+    for term in terms:
+        chunk.append(term)
+        if (size := size + len(term[0].placements.pairs.weights)) > _CHUNK:
+            yield chunk
+            chunk, size = [], 0
+    if chunk:
+        yield chunk
+
+
+def _embedded(rows: Slots, columns: Slots, terms: list[tuple[Embedding, Array]]) -> Hopping:
+    """The sum of some terms, whose matrices are laid end to end, row by row."""
+    tables = [where.placements.pairs for where, _ in terms]
+    pairs = Pairs(*map(np.concatenate, zip(*tables, strict=True)))
+    elements = np.concatenate([matrix.reshape(-1, *matrix.shape[2:]) for _, matrix in terms])
+    # For each site of each cluster: where its first row begins, and the number of its first column.
+    sites = np.array([where.cluster.sites for where, _ in terms])
+    heights, widths = np.array([matrix.shape[:2] for _, matrix in terms]).T
+    first_rows, first_columns = (
+        np.concatenate([slots.firsts_in(where.cluster) for where, _ in terms])
+        for slots in (rows, columns)
+    )
+    width_at = widths.repeat(sites)
+    row_starts = ((heights * widths).cumsum() - heights * widths).repeat(
+        sites
+    ) + first_rows * width_at
+    shift = (sites.cumsum() - sites).repeat([len(table.weights) for table in tables])
+    # The tables list each pair once, so the pairs of two sites are added again in reverse.
+    apart = pairs.first != pairs.second
+    i, j, starts, ends = (
+        np.concatenate([one, other[apart]])
+        for one, other in (
+            (pairs.first + shift, pairs.second + shift),
+            (pairs.second + shift, pairs.first + shift),
+            (pairs.starts, pairs.ends),
+            (pairs.ends, pairs.starts),
+        )
+    )
+    weights = np.concatenate([pairs.weights, pairs.weights[apart]])
+    offsets, hop = _distinct(np.concatenate([pairs.offsets, -pairs.offsets[apart]]))
+    shape = len(offsets), len(rows.positions), len(columns.positions)
+    targets = (hop * shape[1] + rows.firsts[starts]) * shape[2] + columns.firsts[ends]
+    sources, width = row_starts[i] + first_columns[j], width_at[i]
+    heights, widths = rows.counts[starts], columns.counts[ends]
+    flat = elements.reshape(len(elements), -1)
+    amplitudes = np.zeros((math.prod(shape), flat.shape[1]), complex)
+    for a, b in itertools.product(range(rows.counts.max()), range(columns.counts.max())):
+        has = np.flatnonzero((a < heights) & (b < widths))
+        places = targets[has] + a * shape[2] + b, sources[has] + a * width[has] + b
+        for total, values in zip(amplitudes.T, flat.T, strict=True):
+            products = weights[has] * values[places[1]]
+            total += np.bincount(places[0], products.real, len(total))
+            if np.iscomplexobj(products):
+                total += 1j * np.bincount(places[0], products.imag, len(total))
+    return Hopping(rows, columns, offsets, amplitudes.reshape(*shape, *elements.shape[1:]))
 
 
 def band_amplitudes(bands: Array, transitions: Hopping, k_over_pi: Reals) -> Array:

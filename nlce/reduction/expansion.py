@@ -13,6 +13,7 @@ from nlce.clusters.cluster import Cluster
 from nlce.clusters.scheme import Embeddings, Scheme
 from nlce.reduction.effective import EffectiveHamiltonian, Transformation, block_diagonalise
 from nlce.reduction.embedding import Slots
+from nlce.reduction.images import Symmetry, symmetries_beyond_boxes
 from nlce.reduction.reach import reaches
 from nlce.reduction.sums import Sum, completed
 from nlce.subspace import Subspace
@@ -25,6 +26,10 @@ class Expansion:
         self.scheme, self.model, self.lattice = scheme, scheme.model, scheme.model.lattice
         self.orders = scheme.orders
         self._transformation, self._flavours = transformation, Slots.of_flavours(self.model)
+
+    @cached_property
+    def _symmetries(self) -> list[Symmetry]:
+        return [] if self.scheme.keeps_point_group else symmetries_beyond_boxes(self.model)
 
     @cached_property
     def last_embeddings(self) -> Embeddings:
@@ -44,7 +49,7 @@ class Expansion:
         if not all(cluster in solved for cluster in embeddings):
             return None
         terms = ((where, solved[where.cluster]) for where in itertools.chain(*embeddings.values()))
-        return Sum(self._flavours, tuple(terms))
+        return Sum(self._flavours, tuple(terms), self._symmetries)
 
     def part(self, solved: Mapping[Cluster, EffectiveHamiltonian]) -> Sum:
         """What these clusters add to the last order, in which each must have a net weight."""
@@ -53,7 +58,7 @@ class Expansion:
             for cluster in solved
             for where in self.last_embeddings[cluster]
         )
-        return Sum(self._flavours, tuple(terms))
+        return Sum(self._flavours, tuple(terms), self._symmetries)
 
     def with_all_bonds(self, total: Sum, order: int) -> Sum:
         """A low order's sum, with the bonds that its clusters lack added in first order.
@@ -69,9 +74,15 @@ class Expansion:
                 energy, matrix = cluster.bare_states().first_order(cluster.spin_hamiltonian)
                 bare = completed(cluster, EffectiveHamiltonian(energy, matrix, conditioning=1.0))
                 terms += [
-                    (replace(where, weight=sign * where.weight), bare) for where in of_cluster
+                    (
+                        replace(where, placements=where.placements.negated())
+                        if sign < 0
+                        else where,
+                        bare,
+                    )
+                    for where in of_cluster
                 ]
-        return Sum(self._flavours, tuple(terms))
+        return Sum(self._flavours, tuple(terms), self._symmetries)
 
     def _cluster_weights(self, order: int) -> dict[Cluster, int]:
         """Each cluster's net weight at an order, summed over its embeddings."""
@@ -128,8 +139,6 @@ class Expansion:
         """The least order with every bond, and `repeats` in a row of any that skips a cell."""
         orders = [self.orders[0]]
         for _, bond, _ in self.model.bond_terms:
-            offset = list(map(abs, bond.offset))
-            if max(offset) > 1:
-                offset[offset.index(max(offset))] *= repeats
-            orders.append(self.scheme.order_spanning(tuple(offset)))
+            skips_cell = max(map(abs, bond.offset)) > 1
+            orders.append(self.scheme.order_holding(bond, repeats if skips_cell else 1))
         return max(orders)

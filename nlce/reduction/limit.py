@@ -150,7 +150,7 @@ def gap_warnings(scheme: Scheme) -> dict[str, str]:
     # Units of several spins need more sites for a few orders, and long spins cost more.
     most_sites = _PROBE_SITES + 3 * (max(map(len, model.reference.groups)) > 1)
     max_sites = min(scheme.max_sites, int(most_sites / np.log2(max(model.spins) + 1)))
-    if max_sites < model.lattice.cell_sites:
+    if max_sites < scheme.step:
         return {}
     return _probed_gap_warnings(type(scheme), model, max_sites)
 

@@ -10,6 +10,7 @@ With several flavours in the cell, the second sum is a matrix whose eigenvalues 
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from nlce.clusters.scheme import Embedding
 from nlce.models.model import Model
 from nlce.reduction.effective import EffectiveHamiltonian
 from nlce.reduction.embedding import Hopping, Slots, band_amplitudes, embed, intensities
+from nlce.reduction.images import Symmetry, averaged
 
 # Degenerate bands are parted by this much of the largest amplitude for each unit of Sz.
 _SPLITTING = 1e-9
@@ -54,11 +56,13 @@ def completed(cluster: Cluster, solved: EffectiveHamiltonian) -> EffectiveHamilt
 class Sum:
     """One order of the expansion: every embedding, with the effective Hamiltonian of its cluster.
 
-    If only ground states were solved, it has an energy and moments, and nothing else.
+    It is averaged over the `symmetries`, if any are given. If only ground states were solved, it
+    has an energy and moments, and nothing else.
     """
 
     flavours: Slots
     terms: tuple[tuple[Embedding, EffectiveHamiltonian], ...]
+    symmetries: list[Symmetry]
 
     @property
     def model(self) -> Model:
@@ -78,10 +82,15 @@ class Sum:
     @cached_property
     def moments(self) -> Reals:
         """The local moments ⟨S⟩ = Σ weight·⟨σ⟩/2, as [sublattice, axis] in the user's frame."""
-        total, sites = np.zeros((self.model.magnetic_sites, 3)), Slots.of_sites(self.model)
+        total = np.zeros((self.model.magnetic_sites, 3))
         for where, solved in self.terms:
             assert solved.moments is not None
-            np.add.at(total, sites.on(where.places)[1], where.weight * solved.moments / 2)
+            pairs = where.placements.pairs
+            own = pairs.first == pairs.second
+            means = solved.moments[pairs.first[own]] / 2
+            np.add.at(total, pairs.starts[own], pairs.weights[own, None] * means)
+        if self.symmetries:
+            total = np.mean([total[each.sites.numbers] for each in self.symmetries], axis=0)
         result: Reals = total @ np.array(self.model.axes)
         return result
 
@@ -98,9 +107,10 @@ class Sum:
     @cached_property
     def hopping(self) -> Hopping:
         """H_eff of one particle on the infinite lattice."""
-        return embed(
-            self.flavours, self.flavours, ((where, solved.matrix) for where, solved in self.terms)
-        )
+        return self._between_flavours((where, solved.matrix) for where, solved in self.terms)
+
+    def _between_flavours(self, terms: Iterable[tuple[Embedding, Array]]) -> Hopping:
+        return averaged(embed(self.flavours, self.flavours, terms), self.symmetries)
 
     def omega(self, k_over_pi: Reals) -> Reals:
         """The dispersion ω[k, band]."""
@@ -127,7 +137,7 @@ class Sum:
     @cached_property
     def _squared(self) -> Hopping:
         squares = ((where, solved.matrix @ solved.matrix) for where, solved in self.terms)
-        return embed(self.flavours, self.flavours, squares)
+        return self._between_flavours(squares)
 
     def omega_squared(self, k_over_pi: Reals) -> Reals:
         """A second estimate of ω², from H_eff², which is cluster-additive too."""
@@ -141,7 +151,8 @@ class Sum:
             for where, solved in self.terms
             if (amplitudes := solved.amplitudes) is not None
         ]
-        return embed(self.flavours, Slots.of_sites(self.model), known)
+        summed = embed(self.flavours, Slots.of_sites(self.model), known)
+        return averaged(summed, self.symmetries, to_sites=True)
 
     def band_vectors(self, k_over_pi: Reals) -> Array:
         """The eigenvectors of H_eff(k), as [k, flavour, band]. Each has a definite Sz, if any."""

@@ -14,6 +14,9 @@ class ExpansionSettings(Table):
 
     max_sites: Integer = Field(ge=1, le=MAX_SITES)
     """The largest cluster. Every lower order is reported too."""
+    clusters: Literal["boxes", "graphs"] = "boxes"
+    """Blocks of whole cells, or all connected graphs. Graphs converge faster, but amplify each
+    cluster's error; `nlce plan` compares the two."""
     transformation: Literal["pcat", "sw"] = "pcat"
     """PCAT, or Schrieffer-Wolff for comparison; without parity, that is not cluster-additive."""
 

@@ -1,4 +1,4 @@
-"""[expansion]: the thermodynamic limit from all boxes up to a size.
+"""[expansion]: the thermodynamic limit from all boxes or graphs up to a size.
 
 This is the numerical linked-cluster expansion. The study says which clusters to solve, and lays out
 as a result what `nlce.reduction` makes of their solutions.
@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flows.campaign.references import site_cells
+from flows.studies.expansion.schemes import scheme_of
 from flows.studies.expansion.settings import ExpansionSettings
 from flows.studies.ledger import Ledger
 from flows.studies.row import ERRORS, Row
 from flows.studies.solving import MAX_QUBITS, SolvingStudy
 from flows.studies.study import refuse_unless
 from nlce.arrays import Reals
-from nlce.clusters.boxes import Boxes
 from nlce.clusters.cluster import Cluster
 from nlce.clusters.scheme import Embeddings
 from nlce.exact.closed_forms import exact_dispersion, exact_energy
@@ -44,10 +44,16 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
     def check(self) -> None:
         """Refuse an expansion that holds no cell, or whose clusters or result fit no memory."""
         lattice, max_sites = self.lattice, self.points[0].options.max_sites
-        refuse_unless(
-            max_sites >= lattice.cell_sites,
-            f"expansion.max_sites: one cell of this lattice has {lattice.cell_sites} sites already",
-        )
+        for index, expansion in enumerate(self._expansions):
+            scheme, piece = expansion.scheme, "cell" if self._has_boxes else "unit"
+            refuse_unless(
+                max_sites >= scheme.step,
+                f"expansion.max_sites: one {piece} of this lattice has {scheme.step} sites already",
+            )
+            refuse_unless(
+                self._has_boxes or self.points[index].solver.ansatz != "phva",
+                'solver.ansatz: "phva" closes a box into a torus; for graphs, use "hva"',
+            )
         refuse_unless(
             len(self.points) * len(self.k_over_pi) * max_sites <= _MAX_VALUES,
             "output.k_over_pi: points × momenta × orders may be 2e8 at most",
@@ -58,7 +64,12 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             f"the limit is {MAX_QUBITS}",
         )
         for index, expansion in enumerate(self._expansions):
+            expansion.scheme.check()
             self.check_solvable(expansion.scheme.hardest, index)
+
+    @property
+    def _has_boxes(self) -> bool:
+        return self.points[0].options.clusters == "boxes"
 
     @cached_property
     def k_over_pi(self) -> Reals:
@@ -70,7 +81,10 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
     @cached_property
     def _expansions(self) -> list[Expansion]:
         return [
-            Expansion(Boxes(point.model, point.options.max_sites), point.options.transformation)
+            Expansion(
+                scheme_of(point.options.clusters, point.model, point.options.max_sites),
+                point.options.transformation,
+            )
             for point in self.points
         ]
 
@@ -109,7 +123,7 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         limit = thermodynamic_limit(expansion, self.k_over_pi, state.solutions(ledger), measured)
         row.warnings, row.notes = limit.warnings | row.warnings, limit.notes + row.notes
         if not self.points[index].solver.finds_band:
-            row.warnings |= gap_warnings(expansion.scheme)
+            row.warnings |= gap_warnings(scheme_of("boxes", model, expansion.scheme.max_sites))
         _add(row, "energy_per_site", "energy", limit.energy)
         _add(row, "omega", "omega", limit.omega, "k", "band")
         _add(row, "gap", "gap", limit.gap)
