@@ -3,6 +3,8 @@
 import contextlib
 import re
 import subprocess
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +50,9 @@ def _last_words(facts: dict[str, str]) -> str:
     """A sentence with the end of a job's log, if there is one."""
     with contextlib.suppress(KeyError, OSError):
         lines = Path(facts["StdErr"]).read_text(errors="replace").strip().splitlines()
-        errors = [line for line in lines if re.search(r"Error|error:|not found|No such", line)]
+        # A traceback ends in "Nanny failed to start", which is never the cause.
+        pattern = r"^(?!.*failed to start).*(Error: |error: |not found|No such)"
+        errors = [line for line in lines if re.search(pattern, line)]
         if last := (errors or lines)[-1:]:
             return f" Its log {facts['StdErr']} says: {last[0].strip()[:300]}"
     return ""
@@ -57,7 +61,7 @@ def _last_words(facts: dict[str, str]) -> str:
 class JobQueue:
     """A job queue notes what becomes of a cluster's jobs, to explain why there are no workers.
 
-    The cluster must be made with the arguments in `options`, and then be set as `cluster`.
+    The cluster must be made with the arguments that `arguments` gives, and be set as `cluster`.
     """
 
     def __init__(self, cluster_class: Any, options: dict[str, Any]) -> None:
@@ -83,8 +87,21 @@ class JobQueue:
                 await super().close()
                 self.status = Status.closed  # Dask insists on it for a job that is still in memory
 
-        section = f"jobqueue.{cluster_class.job_cls.config_name}"
-        self.options = _on_loopback(options, section) | {"job_cls": Job}
+        self._section = f"jobqueue.{cluster_class.job_cls.config_name}"
+        self._options = _on_loopback(options, self._section) | {"job_cls": Job}
+
+    @contextlib.contextmanager
+    def arguments(self) -> Iterator[dict[str, Any]]:
+        """The cluster's arguments. TLS keys for the nodes lie in a folder of this block."""
+        name = "shared_temp_directory"
+        if not self._options.get("security"):
+            yield self._options
+            return
+        parent = self._options.get(name) or dask.config.get(f"{self._section}.{name}", None) or "."
+        with tempfile.TemporaryDirectory(
+            prefix=".nlce-keys-", dir=Path(parent).expanduser().resolve()
+        ) as folder:
+            yield self._options | {name: folder}
 
     def check(self) -> None:
         """Raise an InputError if the batch system has refused all jobs."""

@@ -9,6 +9,7 @@ from flows.engine.batches import Batching, Entry
 from flows.engine.interrupts import interruptible
 from flows.studies.ledger import Ledger
 from flows.studies.study import Study
+from nlce.progress import counted
 from tasks.execute import Outcome, failure
 from tasks.problems.problem import Job
 
@@ -94,7 +95,7 @@ class Schedule:
     def _add(self, points: list[int]) -> None:
         """Take in the jobs that these points have come to need."""
         jobs, outcomes, new = self.tally.jobs, self.tally.outcomes, []
-        for index in points:
+        for index in counted(points, "looking for the records of points"):
             for job in self._study.jobs(index, self._ledger):
                 if job.key not in jobs:
                     jobs[job.key] = job

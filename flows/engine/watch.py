@@ -58,7 +58,7 @@ class Watch:
 
     def look(self) -> None:
         """One round of all that is sent and asked."""
-        if is_alive(os.environ.get(SERVED_BY, "")) is False:
+        if _is_orphan():
             self._cancelled = "`nlce serve` was killed, so its run has stopped"
         try:
             self._exchange()
@@ -91,10 +91,25 @@ class Watch:
             self._has_swept = True
 
 
+def _is_orphan() -> bool:
+    return is_alive(os.environ.get(SERVED_BY, "")) is False
+
+
 @contextlib.contextmanager
 def watching(flow_run_id: Any) -> Iterator[Watch]:
     """A watch that is at work within this block, and at its end sends the last progress."""
     watch = Watch(flow_run_id)
-    with repeating(watch.look, _LOOK_SECONDS):
-        yield watch
+    try:
+        with repeating(watch.look, _LOOK_SECONDS):
+            yield watch
+    except Exception:
+        raise
+    except BaseException:
+        watch.look()  # a deployment's run is cancelled by a signal, which is then no crash
+        watch.check()
+        raise
+    finally:
+        if _is_orphan() and not answers():
+            # The server has gone with `nlce serve`, and Prefect would wait minutes for it.
+            os._exit(1)
     watch.look()

@@ -59,7 +59,7 @@ def dask_workers(compute: ComputeSettings, client: Client | None = None) -> Iter
 
     Those that it starts end with the block.
     """
-    with dask.config.set(_SCHEDULER):
+    with dask.config.set(_SCHEDULER), contextlib.ExitStack() as stack:
         if client:
             assert client.scheduler
             yield Workers(str(client.scheduler.address), client.security)
@@ -68,10 +68,10 @@ def dask_workers(compute: ComputeSettings, client: Client | None = None) -> Iter
             yield Workers(
                 f"tls://{address}" if security and "://" not in address else address, security
             )
+        elif compute.cluster:
+            yield _from_class(compute, security_of(compute), stack)
         else:
-            start = _from_class if compute.cluster else _local
-            with start(compute, security_of(compute)) as workers:
-                yield workers
+            yield stack.enter_context(_local(compute, security_of(compute)))
 
 
 def check_client(client: object) -> None:
@@ -82,31 +82,32 @@ def check_client(client: object) -> None:
         raise InputError("client: it must be connected, and made without asynchronous=True")
 
 
-@contextlib.contextmanager
-def _from_class(compute: ComputeSettings, security: Security | None) -> Iterator[Workers]:
-    """Start a cluster of the class in [compute], and scale it."""
+def _from_class(
+    compute: ComputeSettings, security: Security | None, stack: contextlib.ExitStack
+) -> Workers:
+    """Start a cluster of the class in [compute], and scale it. It ends with the `stack`."""
     chosen, queue = cluster_class(compute), None
     options = {name: value for name, value in compute.options.items() if name != "security"}
     options |= {"security": security} if security else {}
     if getattr(chosen, "job_cls", None):
         queue = JobQueue(chosen, options)
-        options = queue.options
+        options = stack.enter_context(queue.arguments())
     elif issubclass(chosen, LocalCluster):
         options = LOOPBACK | options
     try:
         cluster = chosen(**options)
     except (TypeError, ValueError, RuntimeError, OSError) as error:
         raise InputError(f"compute.options: {compute.cluster} does not start: {error}") from None
-    with cluster:
-        if compute.adapt is not None:
-            cluster.adapt(**compute.adapt)
-        elif compute.workers or not getattr(cluster, "worker_spec", None):
-            cluster.scale(compute.workers or 1)
-        workers = Workers(cluster.scheduler_address, security or getattr(cluster, "security", None))
-        if queue:
-            queue.cluster = cluster
-            workers = replace(workers, revive=queue.check, why_none=queue.why_none)
-        yield workers
+    stack.enter_context(cluster)
+    if compute.adapt is not None:
+        cluster.adapt(**compute.adapt)
+    elif compute.workers or not getattr(cluster, "worker_spec", None):
+        cluster.scale(compute.workers or 1)
+    workers = Workers(cluster.scheduler_address, security or getattr(cluster, "security", None))
+    if queue is None:
+        return workers
+    queue.cluster = cluster
+    return replace(workers, revive=queue.check, why_none=queue.why_none)
 
 
 @contextlib.contextmanager

@@ -150,6 +150,7 @@ def test_a_client_of_the_caller_does_not_replace_the_scheduler_that_was_asked_fo
 def test_an_adaptive_jobqueue_cluster_with_tls(api, undisturbed):
     with Command("nlce", "run", campaign("queue", JOBQUEUE), "--json", env=api.env) as run:
         assert run.finish().json["points"] == undisturbed
+    assert not list(Path().glob(".*"))  # no key is left
 
 
 def test_a_worker_says_what_it_lacks(api):
