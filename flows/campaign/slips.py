@@ -93,7 +93,7 @@ def _splits(model: ModelSettings) -> list[Split]:
     used = (
         term.neighbour
         for term in model.entries()
-        if term.is_on_bonds and not term.picks_one_place and term.is_on(largest)
+        if term.is_on_bonds and not (term.picks_one_place or term.falloff) and term.is_on(largest)
     )
     return list(splits(model.geometry, max(used, default=0)))
 
@@ -151,7 +151,7 @@ def _repeated_terms(model: ModelSettings) -> Iterator[_Repeat]:
     for sharing in entries.values():
         for (first, place), (second, other_place) in itertools.combinations(sharing, 2):
             one, other = terms[first], terms[second]
-            if one.picks_one_place != other.picks_one_place:
+            if (one.picks_one_place, one.falloff) != (other.picks_one_place, other.falloff):
                 # One place may correct a term on all of them, unless it only says the same again.
                 same_places = len(places[first]) == len(places[second])
                 is_slip = same_places and one.strengths == other.strengths

@@ -66,27 +66,48 @@ class ExchangeSettings(Entry):
     dm: StrengthVector | None = None
     """The Dzyaloshinskii-Moriya vector. Its sign turns with the bond's direction, which `nlce plan`
     shows."""
+    dipolar: Strength | None = None
+    """In place of `J` and `dm`, with a `range`: D in D·[Si·Sj - 3·(Si·n)·(Sj·n)]/r³, where n is the
+    bond's direction, and r its length over the shortest one."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.J is None and self.dm is None:
+        if self.dipolar is not None and (self.J, self.dm, self.power) != (None, None, None):
+            raise refusal("dipolar", "give it an entry of its own, without J, dm and power")
+        if self.J is None and self.dm is None and self.dipolar is None:
             raise refusal("J", "a bond needs J or dm")
         return self
 
     @property
+    def falloff(self) -> float | None:
+        return self.power if self.dipolar is None else 3.0
+
+    @property
     def operator(self) -> str:
+        if self.dipolar is not None:
+            return "dipolar"
         return "dm" if self.J is None else "J"
 
     @property
     def strengths(self) -> dict[str, float | str]:
         return {
             name + axes: strength
-            for name, given in (("J", self.J), ("dm_", self.dm))
+            for name, given in (("J", self.J), ("dm_", self.dm), ("dipolar", self.dipolar))
             for axes, strength in components(given).items()
         }
 
-    def matrix(self, couplings: Mapping[str, float]) -> Reals:
-        """The matrix M of Si·M·Sj, whose antisymmetric part holds dm."""
+    def envelope(self, couplings: Mapping[str, float]) -> Reals:
+        """A matrix that stands for the size of M in any direction."""
+        if self.dipolar is not None:
+            return 2 * value_of(self.dipolar, couplings) * np.eye(3)
+        return self.matrix(couplings, np.zeros(3))
+
+    def matrix(self, couplings: Mapping[str, float], along: Reals) -> Reals:
+        """The matrix M of Si·M·Sj on a bond in this direction. Its antisymmetric part holds dm."""
+        if self.dipolar is not None:
+            # Rounded, the matrices of bonds that a symmetry relates are equal to the last bit.
+            tensor: Reals = np.round(np.eye(3) - 3 * np.outer(along, along), 12)
+            return value_of(self.dipolar, couplings) * tensor
         x, y, z = np.zeros(3) if self.dm is None else vector_of(self.dm, couplings)
         result: Reals = matrix_of(self.J or 0.0, couplings) + np.array(
             [[0, z, -y], [-z, 0, x], [y, -x, 0]]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,16 @@ from nlce.models.spins import LETTERS, Spins
 
 Matrix = tuple[tuple[float, ...], ...]
 _IDENTITY: Matrix = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
+
+class Neglected(NamedTuple):
+    """What a range has cut off a coupling: its `matrix` at distance 1, and Σ 1/distance^power.
+
+    The matrix is in the user's frame. The sum is that of one site, and may be infinite.
+    """
+
+    matrix: Matrix
+    total: float
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,7 @@ class Model:
         probes: Each row gives one operator as a sum of X, Y and Z. The spectral weight is the sum
             of those of all rows.
         axes: The rows are the directions that X, Y and Z have in the user's frame.
+        neglected: What the couplings that fall off with the distance have beyond their range.
     """
 
     lattice: Lattice
@@ -39,6 +51,7 @@ class Model:
     constant: float = 0.0
     probes: Matrix = _IDENTITY[:1]
     axes: Matrix = _IDENTITY
+    neglected: tuple[Neglected, ...] = ()
 
     @cached_property
     def magnetic_cell(self) -> MagneticCell:

@@ -6,12 +6,14 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from nlce.geometry.distances import bonds_within, pair_count, sum_beyond
 from nlce.geometry.lattice import Bond, Lattice
 from nlce.models.strengths import coupling_in, value_of
-from nlce.parsing import Integer, Table, refusal
+from nlce.parsing import Integer, Number, Table, refusal
 
 Offset = tuple[Annotated[Integer, Field(ge=-8, le=8)], ...]
 Site = Annotated[Integer, Field(ge=0)]
+_LONGEST_RANGE, _MOST_BONDS = 64, 600
 
 
 def check_bond(key: str, lattice: Lattice, bond: Bond) -> None:
@@ -42,6 +44,30 @@ class Entry(Table):
     """Limits the term to one site of the cell, or to the bond between two."""
     offset: Offset | None = None
     """Limits the term to the one bond whose end lies this many translations away."""
+    power: Number | None = Field(None, gt=0, le=100)
+    """Puts a bond term on all pairs of sites, divided by their distance to this power. Distances
+    are in units of the shortest one."""
+    range: Number | None = Field(None, ge=1, le=_LONGEST_RANGE)
+    """With `power` or `dipolar`: the longest distance that is kept. The result has the error
+    `range` for the rest."""
+
+    @property
+    def falloff(self) -> float | None:
+        """The power of the distance by which its strength is divided, if there is one."""
+        return self.power
+
+    def factors(self, lattice: Lattice) -> dict[Any, float]:
+        """Each site or bond on which it acts, with the factor that its strength has there."""
+        places = self.places(lattice)
+        if self.falloff is None or self.range is None:
+            return dict.fromkeys(places, 1.0)
+        return {bond: r**-self.falloff for bond, r in bonds_within(lattice, self.range).items()}
+
+    def neglected(self, lattice: Lattice) -> float:
+        """The sum of the factors that the range leaves out, for the site that loses most."""
+        if self.falloff is None or self.range is None:
+            return 0.0
+        return sum_beyond(lattice, self.range, self.falloff)
 
     @property
     @abstractmethod
@@ -79,6 +105,8 @@ class Entry(Table):
     def places(self, lattice: Lattice) -> tuple[Any, ...]:
         """The sites or bonds of one cell on which it acts."""
         key = self.list_key
+        if self.falloff is not None or self.range is not None:
+            return self._pairs_in_range(lattice)
         if not self.picks_one_place:
             if lattice.bonds == () and self.neighbour > 1:
                 raise refusal(
@@ -95,3 +123,17 @@ class Entry(Table):
         bond = Bond(start, end, (0,) * lattice.dimension if self.offset is None else self.offset)
         check_bond(key, lattice, bond)
         return (bond,)
+
+    def _pairs_in_range(self, lattice: Lattice) -> tuple[Bond, ...]:
+        key = self.list_key
+        if self.falloff is None:
+            raise refusal(key, "range needs a power, such as power = 3")
+        if self.range is None:
+            raise refusal(key, "a coupling that falls off needs a range, such as range = 3")
+        if self.picks_one_place or self.neighbour != 1:
+            raise refusal(
+                key, "a range takes all pairs: give no neighbour, sites or offset with it"
+            )
+        if pair_count(lattice, self.range) > _MOST_BONDS:
+            raise refusal(key, f"range = {self.range:g} gives a cell over {_MOST_BONDS} bonds")
+        return tuple(bonds_within(lattice, self.range))

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from nlce.arrays import Reals
+from nlce.geometry.distances import direction
 from nlce.geometry.lattice import LATTICES, Lattice
 from nlce.models.cells import CellSettings
 from nlce.models.exchange import (
@@ -22,10 +23,10 @@ from nlce.models.exchange import (
     ExchangeSettings,
     SpinLengths,
 )
-from nlce.models.model import Model, terms_of
+from nlce.models.model import Model, Neglected, terms_of
 from nlce.models.places import Entry
 from nlce.models.polarised import Polarised
-from nlce.models.spins import Spins
+from nlce.models.spins import LETTERS, Spins
 from nlce.models.strengths import (
     StrengthTensor,
     StrengthVector,
@@ -41,6 +42,15 @@ from nlce.parsing import Coupling, Table, as_typed, refusal, suggestion
 def _form(value: Any) -> str:
     """Tell pydantic which form of a key was typed, so that it reports only that form's errors."""
     return "<table>" if isinstance(value, Mapping | Table) else "<plain>"
+
+
+def _axis(letter: str) -> Reals:
+    unit: Reals = np.eye(3)[LETTERS.index(letter)]
+    return unit
+
+
+def _neglected(matrix: Reals, total: float) -> Neglected:
+    return Neglected(tuple(map(tuple, matrix.tolist())), total)
 
 
 LatticeName = Literal["chain", "ladder", "square", "triangular", "honeycomb", "kagome", "cubic"]
@@ -243,14 +253,22 @@ class ModelSettings(Table):
             return self._from_exchange(self.exchange, couplings)
         lattice = self.geometry
         terms = [
-            (term.pauli, place, term.value(couplings))
+            (term.pauli, place, term.value(couplings) * factor)
             for term in self.all_terms()
-            for place in term.places(lattice)
+            for place, factor in term.factors(lattice).items()
             if term.value(couplings)
         ]
         site_terms = tuple(term for term in terms if len(term[0]) == 1)
         bond_terms = tuple(term for term in terms if len(term[0]) == 2)
-        return Model(lattice, site_terms, bond_terms, self._polarised(site_terms), self.spins)
+        neglected = tuple(
+            _neglected(
+                term.value(couplings) * np.outer(*map(_axis, term.pauli)), term.neglected(lattice)
+            )
+            for term in self.all_terms()
+            if term.falloff and term.value(couplings)
+        )
+        reference = self._polarised(site_terms)
+        return Model(lattice, site_terms, bond_terms, reference, self.spins, neglected=neglected)
 
     def _from_exchange(
         self, exchange: tuple[ExchangeSettings, ...], couplings: Mapping[str, float]
@@ -258,10 +276,15 @@ class ModelSettings(Table):
         """Every spin operator is half a letter, so a term in two of them is divided by four."""
         lattice, spins = self.geometry, self.spins
         bond_terms = tuple(
-            (letters, bond, value / 4)
+            (letters, bond, value * factor / 4)
             for entry in exchange
-            for bond in entry.places(lattice)
-            for letters, value in terms_of(entry.matrix(couplings))
+            for bond, factor in entry.factors(lattice).items()
+            for letters, value in terms_of(entry.matrix(couplings, direction(lattice, bond)))
+        )
+        neglected = tuple(
+            _neglected(entry.envelope(couplings) / 4, entry.neglected(lattice))
+            for entry in exchange
+            if entry.falloff and entry.is_on(couplings)
         )
         site_terms, constant = [], 0.0
         for site, spin in enumerate(spins):
@@ -277,7 +300,16 @@ class ModelSettings(Table):
             site_terms += [(letters, site, value) for letters, value in words]
         probes = tuple(map(tuple, (np.eye(3) / 2).tolist()))
         reference = self._polarised(tuple(site_terms))
-        return Model(lattice, tuple(site_terms), bond_terms, reference, spins, constant, probes)
+        return Model(
+            lattice,
+            tuple(site_terms),
+            bond_terms,
+            reference,
+            spins,
+            constant,
+            probes,
+            neglected=neglected,
+        )
 
     def _zeeman(self, couplings: Mapping[str, float]) -> Reals:
         """The vector whose product with a spin S is its energy in the field."""

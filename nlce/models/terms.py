@@ -71,6 +71,8 @@ class TermSettings(Entry):
             return super().places(lattice)
         if self.offset is not None or self.neighbour != 1:
             raise refusal("terms", f"{self.pauli} acts on one site: no offset or neighbour")
+        if self.power is not None or self.range is not None:
+            raise refusal("terms", f"{self.pauli} acts on one site: no power or range")
         if self.sites and self.sites[0] >= lattice.cell_sites:
             raise refusal("terms", f"the cell has no site {self.sites[0]}")
         return self.sites or tuple(range(lattice.cell_sites))

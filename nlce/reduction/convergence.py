@@ -19,8 +19,6 @@ from nlce.reduction.expansion import Expansion
 from nlce.reduction.extrapolation import band_tail, energy_tail, geometric_tail, power_tail
 from nlce.reduction.sums import Sum
 
-# Differences below this part of a quantity's size are rounding.
-_ROUNDING = 1e-12
 # A band's error grows by this many times the weight that its levels have in other states.
 _IMPURITY_FACTOR = 6.0
 # The energy's habit was fitted on chains. Beyond them, closed loops that no cluster holds yet add
@@ -180,7 +178,7 @@ class Convergence:
         multiplied by `factor` and raised to `least_error`.
         """
         unknown = np.full(np.shape(series[-1]), np.nan)
-        rounding = np.full(unknown.shape, _ROUNDING * np.abs(zone[-1]).max())
+        rounding = np.full(unknown.shape, self._expansion.rounding * np.abs(zone[-1]).max())
         if self._expansion.is_complete:
             return Outlook(rounding, 0 * rounding, rounding)
         if len(series) < 2:

@@ -64,7 +64,7 @@ def band_warnings(
     singular, and orders that do not settle. An expansion that is already exact can only have the
     first.
     """
-    found, rounding = {}, 1e-11 * np.abs(refined.hopping.amplitudes).max()
+    found, rounding = {}, 10 * expansion.rounding * np.abs(refined.hopping.amplitudes).max()
     wording = expansion.model.reference.wording
     if reported.gap < -rounding:
         cause = f"{wording.state} is not the ground state; {wording.remedy}, or use [tangent]"

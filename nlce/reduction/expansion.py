@@ -18,6 +18,9 @@ from nlce.reduction.reach import reaches
 from nlce.reduction.sums import Sum, completed
 from nlce.subspace import Subspace
 
+# Of a sum, and of one cluster's solution.
+_ROUNDING, _CLUSTER_ROUNDING = 1e-12, 2e-14
+
 
 class Expansion:
     """A scheme's clusters, and the rules by which their solutions are added up at each order."""
@@ -98,6 +101,11 @@ class Expansion:
         """By how much the sum multiplies an equal, independent error in each cluster's energy."""
         return math.hypot(*self._cluster_weights(order).values()) / self.model.magnetic_sites
 
+    @cached_property
+    def rounding(self) -> float:
+        """The part of a quantity's size that is lost to rounding, which the weights amplify."""
+        return max(_ROUNDING, _CLUSTER_ROUNDING * self.noise_gain(self.orders[-1]))
+
     @property
     def scaling_orders(self) -> list[int]:
         """The last three orders of similar clusters that hold every bond, or else none."""
@@ -132,8 +140,12 @@ class Expansion:
 
     @cached_property
     def least_sites(self) -> int:
-        """The least order that can be judged. A bond that passes over a cell must fit in twice."""
-        return self._order_for_bonds(repeats=1 if self.is_first_order else 2)
+        """The least order that can be judged. A bond that passes over a cell must fit in twice.
+
+        That is not asked of couplings that fall off, whose longest bonds are far the weakest.
+        """
+        is_once_enough = self.is_first_order or self.model.neglected
+        return self._order_for_bonds(repeats=1 if is_once_enough else 2)
 
     def _order_for_bonds(self, repeats: int) -> int:
         """The least order with every bond, and `repeats` in a row of any that skips a cell."""

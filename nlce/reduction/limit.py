@@ -11,11 +11,13 @@ from nlce.clusters.cluster import Cluster
 from nlce.clusters.scheme import Scheme
 from nlce.exact.solver import solve_exactly
 from nlce.models.model import Model
+from nlce.progress import counted
 from nlce.reduction import diagnosis, stability
 from nlce.reduction.accuracy import ERROR_MARGIN
 from nlce.reduction.convergence import Convergence, Outlook
 from nlce.reduction.effective import EffectiveHamiltonian
 from nlce.reduction.expansion import Expansion
+from nlce.reduction.range_error import range_errors
 from nlce.reduction.solver_error import solver_errors
 from nlce.reduction.sums import Sum
 from nlce.subspace import Solution
@@ -26,12 +28,12 @@ _PROBE_SITES = 9
 
 @dataclass
 class Quantity:
-    """A result, its value at every order, its three errors, and its extrapolation.
+    """A result, its value at every order, its errors, and its extrapolation.
 
     The errors come from the `truncation` at the last order, from the `solver`'s imperfect circuits,
-    and, as `statistical`, from the finite number of shots. Every array has the shape of `value`,
-    except that `orders` has the order as a further, first axis. NaN stands for whatever is missing
-    or cannot be estimated.
+    as `statistical` from the finite number of shots, and from the `range` at which a coupling is
+    cut off. Every array has the shape of `value`, except that `orders` has the order as a further,
+    first axis. NaN stands for whatever is missing or cannot be estimated.
     """
 
     value: Array
@@ -39,13 +41,14 @@ class Quantity:
     truncation: Array
     solver: Array
     statistical: Array
+    range: Array
     extrapolated: Array
     extrapolated_error: Array
 
     @classmethod
     def unknown(cls, shape: tuple[int, ...], orders: int) -> "Quantity":
         """A quantity of this shape and this many orders, all NaN and ready to be filled in."""
-        blank = [np.full(shape, np.nan) for _ in range(6)]
+        blank = [np.full(shape, np.nan) for _ in range(7)]
         return cls(blank[0], np.full((orders, *shape), np.nan), *blank[1:])
 
 
@@ -86,7 +89,7 @@ def thermodynamic_limit(
     """
     solved = {
         cluster: expansion.effective(cluster, solution.subspace)
-        for cluster, solution in simulated.items()
+        for cluster, solution in counted(simulated.items(), "transforming clusters")
     }
     totals = [expansion.total(solved, order) for order in expansion.orders]
     simulated_top, replicas = totals[-1], []
@@ -123,6 +126,7 @@ def thermodynamic_limit(
         trained = best if is_exact else Convergence(expansion, solved, purity)
         _add_outlooks(limit, k_over_pi, best, trained if measured is None else None)
 
+    _add_range_errors(limit, expansion.model)
     margin = np.nan_to_num(limit.energy.truncation) + limit.energy.solver
     limit.warnings |= stability.ground_state_warning(expansion.model, refined_top.energy - margin)
     if limit.top.has_band:
@@ -196,7 +200,7 @@ def _values(
 
     def quantity(shape: tuple[int, ...], value: Callable[[Sum], Array | float] | None) -> Quantity:
         found = Quantity.unknown(shape, len(totals))
-        for number, total in enumerate(totals):
+        for number, total in enumerate(counted(totals, "summing orders")):
             if total and value:
                 found.orders[number] = value(total)
         found.value = found.orders[-1]
@@ -245,6 +249,29 @@ def _add_solver_errors(
         # That shift gets a tenth more, as the errors of `solver_errors` do.
         shifted = np.abs(trained.spectral_weight(k_over_pi) - refined.spectral_weight(k_over_pi))
         limit.weight.solver[...] = np.maximum(errors.weight, 1.1 * shifted)
+
+
+def _add_range_errors(limit: Limit, model: Model) -> None:
+    """Fill in the error that a coupling's range leaves, and add it to that of extrapolations."""
+    quantities = limit.energy, limit.omega, limit.gap, limit.weight, limit.moments
+    if not model.neglected:
+        for quantity in quantities:
+            quantity.range[...] = 0 * quantity.value
+        return
+    errors = range_errors(model, float(limit.gap.value))
+    limit.energy.range[...] = errors.energy
+    for quantity in (limit.omega, limit.gap):
+        quantity.range[...] = errors.of_band(quantity.value)
+    # Both follow from the states, which change by a mode's shift over its energy.
+    limit.weight.range[...] = limit.weight.value.max() * limit.omega.range / limit.omega.value
+    limit.moments.range[...] = max(model.spins) / 2 * errors.particle / errors.cost
+    for quantity in quantities:
+        quantity.extrapolated_error += quantity.range
+    if np.isnan(errors.particle):
+        limit.warnings["range-error-unknown"] = (
+            "a coupling falls off no faster than the number of sites grows, so what its range cuts "
+            "off has no bound. The values are those of the model up to that range; compare several"
+        )
 
 
 def _add_outlooks(
