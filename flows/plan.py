@@ -87,6 +87,7 @@ def describe_plan(
             check_memory(study, pending, machine.memory(campaign.compute))
         check_diagrams(pending)
         jobs, (device, seconds) = describe_jobs(study, ledger), describe_device(study, ledger)
+        outline, doubts = study.outline()
     slips = slips_of(campaign)
     notes = distinct_notes(study.points, [of_point.notes for of_point in slips])
     labels = [point.label for point in study.points]
@@ -121,6 +122,7 @@ def describe_plan(
         "energy_unit": campaign.model.energy_unit,
         "reference": reference,
         "figure": figure,
-        "warnings": distinct_warnings(labels, [of_point.warnings for of_point in slips]),
+        "warnings": distinct_warnings(labels, [of_point.warnings | doubts for of_point in slips]),
         "notes": notes,
+        **outline,
     }

@@ -72,6 +72,8 @@ def show_plan(plan: dict[str, Any]) -> None:
     done = sum(job["state"] == "finished" for job in plan["jobs"])
     peak = gigabytes(plan["peak_memory_bytes"])
     print(f"{done} of {len(jobs)} tasks are in the store. The largest needs about {peak}.")
+    if schemes := plan.get("schemes"):
+        _show_schemes(schemes)
     for point in plan["device"]:
         header = ["cluster", "qubits", "circuits", "two-qubit depth", "shots", "copies"]
         clusters = [list(cluster.values()) for cluster in point["clusters"]]
@@ -89,6 +91,21 @@ def show_plan(plan: dict[str, Any]) -> None:
     for note in plan["notes"]:
         print(note)
     _show_warnings([warning_line(warning, plan["point_count"]) for warning in plan["warnings"]])
+
+
+def _show_schemes(schemes: list[dict[str, Any]]) -> None:
+    rows = [
+        [
+            row["clusters"] + " (chosen)" * row["chosen"],
+            row["max_sites"],
+            f"{row['count']:,}",
+            f"{row['seconds']:,.1f} s",
+            f"{row['amplification']:,.1f}",
+        ]
+        for row in schemes
+    ]
+    header = ["clusters", "max_sites", "number", "rough time on one core", "errors amplified by"]
+    table([header, *rows], "\nFor each point")
 
 
 def _show_reference(reference: dict[str, Any]) -> None:

@@ -160,8 +160,10 @@ def plan(
     _refuse_bad_file(file, overrides)
     from flows.plan import describe_plan
     from nlce_flow import _display
+    from nlce_flow._progress import progress
 
-    found = describe_plan(file, store, overrides or (), out)
+    with progress():
+        found = describe_plan(file, store, overrides or (), out)
     if as_json:
         _display.print_json(found)
     else:
@@ -265,15 +267,17 @@ def report(
 ) -> None:
     """Reduce a store to tables and figures, without solving anything."""
     from flows.report import report
+    from nlce_flow._progress import progress
 
-    reduced, tasks = report(
-        store,
-        out=out,
-        campaign=campaign,
-        measurement=measurement,
-        overlays=overlay or (),
-        figure_formats=figure_format or (),
-    )
+    with progress():
+        reduced, tasks = report(
+            store,
+            out=out,
+            campaign=campaign,
+            measurement=measurement,
+            overlays=overlay or (),
+            figure_formats=figure_format or (),
+        )
     _show(reduced, tasks, as_json)
     if tasks["failed"]:
         print(

@@ -12,6 +12,7 @@ from flows.studies.row import Row
 from flows.studies.study import Study, refuse_unless
 from flows.studies.training import iteration_limit_warning
 from flows.studies.warm_starts import ring_parent, smaller_parent, sweep_parents
+from nlce import progress
 from nlce.clusters.cluster import Cluster
 from nlce.clusters.scheme import Embeddings
 from nlce.exact import fermions
@@ -97,18 +98,18 @@ class SolvingStudy(Study[_T]):
                 f"solver.layers: at most {MAX_LAYERS} layers are supported",
             )
 
+    def solver_of(self, index: int, cluster: Cluster) -> Solver:
+        """The solver that takes a cluster first at this point."""
+        settings = self.points[index].solver
+        if settings.method == "ed" or cluster.sites <= settings.exact_up_to:
+            return Exact(cluster, settings.bare_states(cluster))
+        return Training(Vqe(cluster, settings))
+
     @cached_property
     def _first_solvers(self) -> list[dict[str, tuple[Cluster, Solver]]]:
-        """For each point, its clusters by name, each with the solver that takes it first."""
-
-        def solver_of(index: int, cluster: Cluster) -> Solver:
-            settings = self.points[index].solver
-            if settings.method == "ed" or cluster.sites <= settings.exact_up_to:
-                return Exact(cluster, settings.bare_states(cluster))
-            return Training(Vqe(cluster, settings))
-
+        """For each point, its clusters by name, each with its first solver."""
         return [
-            {cluster.name: (cluster, solver_of(index, cluster)) for cluster in self.clusters(index)}
+            {each.name: (each, self.solver_of(index, each)) for each in self.clusters(index)}
             for index in range(len(self.points))
         ]
 
@@ -121,7 +122,8 @@ class SolvingStudy(Study[_T]):
         """
         known: dict[str, list[Job]] = {}
         found: list[list[Job]] = [[] for _ in self.points]
-        for index, earlier in sweep_parents(self.points, self.campaign.model.sweeps()).items():
+        parents = sweep_parents(self.points, self.campaign.model.sweeps())
+        for index, earlier in progress.counted(parents.items(), "listing the tasks of points"):
             for cluster, solver in self._first_solvers[index].values():
                 if solver.key not in known:
                     known[solver.key] = self._warm_started(index, cluster, solver, earlier)

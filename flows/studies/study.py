@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from flows.studies.row import Row
 from flows.studies.stacking import stack_rows
 from nlce.errors import InputError
 from nlce.parsing import Table
+from nlce.progress import counted
 from tasks.problems.problem import Job
 from tasks.problems.sources import Source
 
@@ -56,6 +57,10 @@ class Study(ABC, Generic[_T]):
     def row(self, index: int, ledger: Ledger) -> Row:
         """A point's result from the records that exist. What is missing is NaN."""
 
+    def outline(self) -> tuple[dict[str, Any], dict[str, str]]:
+        """What this kind of study adds to the JSON of `nlce plan`, and to its warnings."""
+        return {}, {}
+
     def finish(self, result: xr.Dataset) -> xr.Dataset:
         """Add what belongs to no single point."""
         return result
@@ -84,7 +89,8 @@ class Study(ABC, Generic[_T]):
     def reduce(self, ledger: Ledger) -> xr.Dataset:
         """The campaign's result from the records that exist, with the warnings about its input."""
         self.read_ahead(ledger)
-        rows = [self.row(index, ledger) for index in range(len(self.points))]
+        indices = counted(range(len(self.points)), "reducing points")
+        rows = [self.row(index, ledger) for index in indices]
         for row, slips in zip(rows, slips_of(self.campaign), strict=True):
             row.warnings, row.notes = slips.warnings | row.warnings, slips.notes + row.notes
         result = self.finish(stack_rows(self.campaign, rows))

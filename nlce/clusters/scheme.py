@@ -59,6 +59,10 @@ class Scheme(ABC):
     def check(self) -> None:
         """Raise an InputError, and quickly, if the clusters are too many to list."""
 
+    def quick_order(self) -> int:
+        """The last order whose clusters are listed within a second or so, or 0 if there is none."""
+        return max(self.orders, default=0)
+
     @property
     @abstractmethod
     def clusters(self) -> list[Cluster]:

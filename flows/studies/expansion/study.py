@@ -7,19 +7,19 @@ as a result what `nlce.reduction` makes of their solutions.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from flows.campaign.references import site_cells
-from flows.studies.expansion.schemes import scheme_of
+from flows.studies.expansion.schemes import compared, in_vain, scheme_of
 from flows.studies.expansion.settings import ExpansionSettings
 from flows.studies.ledger import Ledger
 from flows.studies.row import ERRORS, Row
 from flows.studies.solving import MAX_QUBITS, SolvingStudy
 from flows.studies.study import refuse_unless
-from nlce.arrays import Reals
+from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
 from nlce.clusters.scheme import Embeddings
 from nlce.exact.closed_forms import exact_dispersion, exact_energy
@@ -116,6 +116,13 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
 
         return bounded(total), {cluster: bounded(errors) for cluster, errors in parts.items()}
 
+    def outline(self) -> tuple[dict[str, Any], dict[str, str]]:
+        """Boxes beside graphs at the first point, and a warning if graphs were chosen in vain."""
+        point = self.points[0]
+        rows = compared(point.options.clusters, self._expansions[0], partial(self.solver_of, 0))
+        methods = [point.solver for point in self.points]
+        return {"schemes": rows}, in_vain(rows, methods, has_device=bool(self.campaign.device))
+
     def row(self, index: int, ledger: Ledger) -> Row:
         """Collect a point's energy, bands, weights and hopping amplitudes, and any closed form."""
         row, state, measured = self.outcome(index, ledger)
@@ -124,15 +131,15 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         row.warnings, row.notes = limit.warnings | row.warnings, limit.notes + row.notes
         if not self.points[index].solver.finds_band:
             row.warnings |= gap_warnings(scheme_of("boxes", model, expansion.scheme.max_sites))
-        _add(row, "energy_per_site", "energy", limit.energy)
-        _add(row, "omega", "omega", limit.omega, "k", "band")
-        _add(row, "gap", "gap", limit.gap)
+        self._add(row, "energy_per_site", "energy", limit.energy)
+        self._add(row, "omega", "omega", limit.omega, "k", "band")
+        self._add(row, "gap", "gap", limit.gap)
         weight = limit.weight
         row.add("k", "band", spectral_weight=weight.value)
-        row.add("error", "k", "band", spectral_weight_error=[getattr(weight, n) for n in ERRORS])
+        row.add("error", "k", "band", spectral_weight_error=self._errors(weight))
         moments = limit.moments
         row.add("site", "component", moments=moments.value)
-        row.add("error", "site", "component", moments_error=[getattr(moments, n) for n in ERRORS])
+        row.add("error", "site", "component", moments_error=self._errors(moments))
         row.add("site", "axis", moment_cell=site_cells(model, self.lattice))
         if limit.top and limit.top.has_band:
             sz, spin = limit.top.quantum_numbers(self.k_over_pi)
@@ -158,7 +165,7 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         result = result.assign_coords(
             k_over_pi=(("k", "axis"), self.k_over_pi),
             max_sites=("order", expansion.orders),
-            error=np.array(ERRORS, dtype=object),
+            error=np.array(self._sources, dtype=object),
             component=np.array(list("xyz"), dtype=object),
         )
         result["noise_gain"] = "order", [expansion.noise_gain(order) for order in expansion.orders]
@@ -176,12 +183,20 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
                 result["critical_coupling"] = xr.DataArray(critical, attrs=about)
         return result
 
+    @cached_property
+    def _sources(self) -> tuple[str, ...]:
+        """The errors that a result has. Only a model with a range has one for that."""
+        has_range = any(entry.falloff for entry in self.campaign.model.entries())
+        return (*ERRORS, "range") if has_range else ERRORS
 
-def _add(row: Row, name: str, short: str, quantity: Quantity, *dimensions: str) -> None:
-    """Add a quantity as `name`. Its errors, orders and extrapolation are named after `short`."""
-    row.add(*dimensions, **{name: quantity.value, f"{short}_extrapolated": quantity.extrapolated})
-    row.add(*dimensions, **{f"{short}_extrapolated_error": quantity.extrapolated_error})
-    row.add(
-        "error", *dimensions, **{f"{short}_error": [getattr(quantity, kind) for kind in ERRORS]}
-    )
-    row.add("order", *dimensions, **{f"{short}_by_order": quantity.orders})
+    def _errors(self, quantity: Quantity) -> list[Array]:
+        return [getattr(quantity, source) for source in self._sources]
+
+    def _add(self, row: Row, name: str, short: str, quantity: Quantity, *dimensions: str) -> None:
+        """Add a quantity as `name`. Its errors, orders and extrapolation go by `short`."""
+        row.add(
+            *dimensions, **{name: quantity.value, f"{short}_extrapolated": quantity.extrapolated}
+        )
+        row.add(*dimensions, **{f"{short}_extrapolated_error": quantity.extrapolated_error})
+        row.add("error", *dimensions, **{f"{short}_error": self._errors(quantity)})
+        row.add("order", *dimensions, **{f"{short}_by_order": quantity.orders})

@@ -19,7 +19,8 @@ from nlce.clusters.scheme import Embedding, Embeddings, Scheme
 from nlce.errors import InputError
 from nlce.geometry.lattice import Bond
 
-MOST_UNITS = 64
+_MOST_UNITS = 64
+_QUICK_SETS, _QUICK_UNITS = 12_000, 20
 
 
 class Graphs(Scheme):
@@ -38,20 +39,23 @@ class Graphs(Scheme):
     def step(self) -> int:
         return max(map(len, self.model.reference.groups))
 
-    def largest_within(self, most_sets: int) -> int:
+    def _largest_within(self, most_sets: int) -> int:
         """The last order, up to `max_sites`, at which no size has more connected sets than this."""
         units = 0
-        while units < min(len(self.orders), MOST_UNITS):
+        while units < min(len(self.orders), _MOST_UNITS):
             if count_sets(self._topology, units + 1) > most_sets:
                 break
             units += 1
         return units * self.step
 
+    def quick_order(self) -> int:
+        return min(self._largest_within(_QUICK_SETS), _QUICK_UNITS * self.step)
+
     def check(self) -> None:
-        if (largest := self.largest_within(MOST_SETS)) < self.orders[-1]:
+        if (largest := self._largest_within(MOST_SETS)) < self.orders[-1]:
             cause = f"there are over {MOST_SETS:,} connected sets of {largest + self.step} sites"
-            if largest == MOST_UNITS * self.step:
-                cause = f"a graph may have {MOST_UNITS} units at most"
+            if largest == _MOST_UNITS * self.step:
+                cause = f"a graph may have {_MOST_UNITS} units at most"
             raise InputError(
                 f"expansion.max_sites: {cause}, so graphs go up to {largest} sites on this "
                 'lattice; lower it, or take expansion.clusters = "boxes"'
@@ -75,12 +79,13 @@ class Graphs(Scheme):
         return list(self._shapes)
 
     def _embeddings(self, order: int) -> Embeddings:
-        units, found = order // self.step, {}
+        units = order // self.step
+        found: Embeddings = {}
         for cluster, shape in self._shapes.items():
             if shape.units <= units and (placements := shape.placements(units)):
                 outline = units, len(placements.weights)
                 found[cluster] = (Embedding(cluster, placements, outline),)
-        return {**found}
+        return found
 
     @cached_property
     def hardest(self) -> Cluster:
