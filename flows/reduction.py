@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flows.campaign.campaign import Campaign
 from flows.reading import result_of
+from flows.remembering import code_digest, remembered
 from flows.reports.result import Result
 from flows.reports.writing import write_report
 from flows.studies.ledger import Ledger
@@ -60,26 +60,18 @@ def reduced_dataset(study: Study[Any], ledger: Ledger) -> xr.Dataset:
 
 
 def reduce(
-    study: Study[Any], ledger: Ledger, out: Path, formats: Sequence[str], keep_figures: bool = False
+    study: Study[Any], ledger: Ledger, out: Path, formats: Sequence[str], reuse: bool = False
 ) -> Reduced:
     """Reduce the records, keep the result in the store, and write its report into `out`.
 
-    With `keep_figures`, those in `out` are not drawn again if they show this very result.
+    With `reuse`, neither the result nor the figures in `out` are made again if nothing has changed.
     """
-    dataset, store = reduced_dataset(study, ledger), ledger.store
+    afresh, store = partial(reduced_dataset, study, ledger), ledger.store
+    dataset = remembered(study, ledger, afresh) if reuse else afresh()
     try:
         group = store.keep_result(study.campaign.slug, dataset)
     except OSError:  # a read-only or full store can still be reported on
         group = ""
     result = result_of(dataset.assign_attrs(store=store.location, group=group))
-    stamp = f"nlce-flow {digest([dataset_digest(dataset), _code_digest()])}"
-    return Reduced(result, write_report(result, out, formats, stamp, keep_figures))
-
-
-@cache
-def _code_digest() -> str:
-    """A hash of the code that turns a result into figures. A version number would miss edits."""
-    root, hashed = Path(__file__).resolve().parent.parent, hashlib.sha256()
-    for path in sorted([*root.glob("flows/**/*.py"), *root.glob("nlce/**/*.py")]):
-        hashed.update(path.read_bytes())
-    return hashed.hexdigest()
+    stamp = f"nlce-flow {digest([dataset_digest(dataset), code_digest()])}"
+    return Reduced(result, write_report(result, out, formats, stamp, keep_figures=reuse))

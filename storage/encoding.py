@@ -85,11 +85,15 @@ def decode_with_zarr(group: Group, name: str) -> Array:
     return np.asarray(zarr.open_array(store, path=name, mode="r", zarr_format=3)[...])
 
 
-def decode(group: Group, without: tuple[str, ...] = ()) -> Record:
-    """The record in a group, leaving out the arrays that are named in `without`."""
+def facts_of(group: Group) -> dict[str, Any]:
+    facts: dict[str, Any] = json.loads(group["zarr.json"].decode())["attributes"]
+    return facts
+
+
+def decode(group: Group) -> Record:
+    """The record that `encode` has made this group of."""
     names = [path.removesuffix("/zarr.json") for path in group if path.endswith("/zarr.json")]
-    arrays = {name: _decode_array(group, name) for name in names if name not in without}
-    return Record(arrays, json.loads(group["zarr.json"].decode())["attributes"])
+    return Record({name: _decode_array(group, name) for name in names}, facts_of(group))
 
 
 def encode_dataset(dataset: "xarray.Dataset") -> Group:

@@ -13,7 +13,9 @@ from storage.writers import is_alive
 
 _DRAFT = re.compile(r"(?:^|/)\.([0-9a-f-]+)\.draft$")
 # A file within <shelf>/<name>.<attempt>/.
-_IN_ATTEMPT = re.compile(r"(records|campaigns|results|journal/[^/]+)/([^/]+\.[0-9a-f-]{12,})/")
+_IN_ATTEMPT = re.compile(
+    r"(records|campaigns|reductions|results|journal/[^/]+)/([^/]+\.[0-9a-f-]{12,})/"
+)
 
 
 class Leftover(NamedTuple):

@@ -77,10 +77,10 @@ class Shelf(ABC):
             self.damaged.add(name)
         return None
 
-    def get(self, name: str, without: tuple[str, ...] = ()) -> Record | None:
-        """The record of this name, less the arrays in `without`, or None if there is none."""
+    def get(self, name: str) -> Record | None:
+        """The record of this name, or None if there is none."""
         group = self.find(name)
-        return decode(group, without) if group else None
+        return decode(group) if group else None
 
     def put(self, name: str, record: Record) -> bool:
         """Commit a record, and say whether this copy of it is the one that counts."""

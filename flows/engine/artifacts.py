@@ -23,7 +23,7 @@ def escaped(text: str) -> str:
 
 def _task_row(key: str, tally: Tally, ledger: Ledger) -> dict[str, Any]:
     job, outcome = tally.jobs[key], tally.outcomes[key]
-    facts = record.facts if (record := ledger.get(job.problem)) else {}
+    facts = ledger.facts(job.problem)
     names = "seconds", "layers", "residual"
     numbers = {name: float(f"{facts[name]:.3g}") if name in facts else "" for name in names}
     return {"task": job.label, "status": outcome.status, **numbers, "note": outcome.message}

@@ -54,7 +54,7 @@ class Run:
     def reduce(self) -> Reduced:
         """Reduce the records that exist, and write the report."""
         formats = self.campaign.output.formats
-        return reduce(self.study, self.ledger, self.out, formats, keep_figures=True)
+        return reduce(self.study, self.ledger, self.out, formats, reuse=True)
 
     def raise_for_failures(self) -> None:
         if failures := self.schedule.tally.failures:

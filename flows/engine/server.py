@@ -35,16 +35,24 @@ def configured_api() -> str | None:
     return get_current_settings().api.url
 
 
-@contextlib.contextmanager
-def quick_client() -> Iterator[Any]:
-    """A client of the Prefect server that gives up at once, where Prefect's own would retry."""
-    from prefect import get_client
+def without_retries() -> contextlib.AbstractContextManager[Any]:
+    """A block in which a request to the Prefect server fails at once, and is not repeated."""
     from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
-    with (
-        temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}),
-        get_client(sync_client=True, httpx_settings={"timeout": 10}) as client,
-    ):
+    return temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0})
+
+
+def new_client() -> Any:
+    """A client of the Prefect server that waits only a short time for each answer."""
+    from prefect import get_client
+
+    return get_client(sync_client=True, httpx_settings={"timeout": 10})
+
+
+@contextlib.contextmanager
+def quick_client() -> Iterator[Any]:
+    """A client for requests that must not hold up a run."""
+    with without_retries(), new_client() as client:
         yield client
 
 

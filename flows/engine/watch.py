@@ -1,6 +1,7 @@
 """A run's line to the Prefect server, kept by a thread so that the work never waits for it."""
 
 import contextlib
+import contextvars
 import os
 import time
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from prefect import artifacts
 from flows.engine.children import repeating
 from flows.engine.dead_runs import HEARTBEAT, HEARTBEAT_SECONDS, OWNER, mark_dead_runs
 from flows.engine.notices import tell
-from flows.engine.server import answers, quick_client
+from flows.engine.server import answers, new_client, without_retries
 from nlce.errors import RunCancelledError
 from nlce.progress import described
 from storage.writers import is_alive, signature
@@ -30,7 +31,8 @@ class Watch:
     tasks that wait in Dask have no task run yet.
     """
 
-    def __init__(self, flow_run_id: Any) -> None:
+    def __init__(self, flow_run_id: Any, client: Any) -> None:
+        self._client = client
         self.progress: tuple[float, str] | None = None
         self._id, self._owner = flow_run_id, signature()
         self._bar: Any = None
@@ -72,20 +74,19 @@ class Watch:
             self._lost_since = None
 
     def _exchange(self) -> None:
-        with quick_client() as client:
-            if time.monotonic() >= self._next_heartbeat:
-                labels = {OWNER: self._owner, HEARTBEAT: int(time.time())}
-                client.update_flow_run_labels(self._id, labels)
-                self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
-            state = client.read_flow_run(self._id).state
-            if state.is_cancelling() or state.is_cancelled():
-                self._cancelled = "the run was cancelled in Prefect"
-            if (progress := self.progress) and progress != self._shown:
-                if self._bar is None:
-                    self._bar = artifacts.create_progress_artifact(progress[0], None, progress[1])
-                else:
-                    artifacts.update_progress_artifact(self._bar, *progress)
-                self._shown = progress
+        if time.monotonic() >= self._next_heartbeat:
+            labels = {OWNER: self._owner, HEARTBEAT: int(time.time())}
+            self._client.update_flow_run_labels(self._id, labels)
+            self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
+        state = self._client.read_flow_run(self._id).state
+        if state.is_cancelling() or state.is_cancelled():
+            self._cancelled = "the run was cancelled in Prefect"
+        if (progress := self.progress) and progress != self._shown:
+            if self._bar is None:
+                self._bar = artifacts.create_progress_artifact(progress[0], None, progress[1])
+            else:
+                artifacts.update_progress_artifact(self._bar, *progress)
+            self._shown = progress
         if not self._has_swept:
             mark_dead_runs()
             self._has_swept = True
@@ -98,18 +99,25 @@ def _is_orphan() -> bool:
 @contextlib.contextmanager
 def watching(flow_run_id: Any) -> Iterator[Watch]:
     """A watch that is at work within this block, and at its end sends the last progress."""
-    watch = Watch(flow_run_id)
-    try:
-        with repeating(watch.look, _LOOK_SECONDS):
-            yield watch
-    except Exception:
-        raise
-    except BaseException:
-        watch.look()  # a deployment's run is cancelled by a signal, which is then no crash
-        watch.check()
-        raise
-    finally:
-        if _is_orphan() and not answers():
-            # The server has gone with `nlce serve`, and Prefect would wait minutes for it.
-            os._exit(1)
-    watch.look()
+    # One client and one set of settings serve all rounds, since making them takes 0.1 s.
+    with without_retries():
+        client, settings = new_client(), contextvars.copy_context()
+    watch = Watch(flow_run_id, client)
+
+    def look() -> None:
+        settings.copy().run(watch.look)
+
+    with client:
+        try:
+            with repeating(look, _LOOK_SECONDS):
+                yield watch
+        except BaseException as error:
+            if not isinstance(error, Exception):
+                look()  # a deployment's run is cancelled by a signal, which is then no crash
+                watch.check()
+            raise
+        finally:
+            if _is_orphan() and not answers():
+                # The server has gone with `nlce serve`, and Prefect would wait minutes for it.
+                os._exit(1)
+        look()

@@ -27,12 +27,12 @@ def json_numbers(values: Any) -> Any:
 
 def _tidied(value: Any) -> Any:
     """A document with null for every number that is not finite, and with 0.0 for -0.0."""
-    if isinstance(value, dict):
-        return {key: _tidied(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_tidied(item) for item in value]
     if isinstance(value, float):
         return value + 0.0 if math.isfinite(value) else None
+    if isinstance(value, (list, tuple)):
+        return [_tidied(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _tidied(item) for key, item in value.items()}
     return value
 
 
@@ -42,12 +42,11 @@ def json_fields(point: xr.Dataset, *names: str) -> dict[str, Any]:
     for name in names:
         if name not in point:
             found[name] = None
-        elif "error" in point[name].dims:
-            found[name] = dict(
-                zip(point["error"].values, map(json_numbers, point[name].values), strict=True)
-            )
+        elif "error" in (variable := point.variables[name]).dims:
+            sources = point.variables["error"].values
+            found[name] = dict(zip(sources, map(json_numbers, variable.values), strict=True))
         else:
-            found[name] = json_numbers(point[name].values)
+            found[name] = json_numbers(variable.values)
     return found
 
 

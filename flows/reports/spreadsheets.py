@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,15 +17,16 @@ if TYPE_CHECKING:
 
 # Along these dimensions, a row's index has a column of its own.
 _COUNTED = ("band", "level", "site", "restart", "from_site", "to_site")
+_FORMULA = tuple("=+-@\t\r")
 
 
 def _text(value: Any) -> str:
     """One cell: a number with all its digits, nothing for NaN, or text that is safe to open."""
     if isinstance(value, float):
-        return "" if np.isnan(value) else repr(value + 0.0).removesuffix(".0")
+        return "" if math.isnan(value) else repr(value + 0.0).removesuffix(".0")
     text = str(value)
     # A spreadsheet would run text that starts like a formula.
-    return "'" + text if isinstance(value, str) and text[:1] in tuple("=+-@\t\r") else text
+    return "'" + text if isinstance(value, str) and text.startswith(_FORMULA) else text
 
 
 def _parts(dataset: xr.Dataset, name: str) -> dict[str, xr.Variable]:

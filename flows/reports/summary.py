@@ -70,19 +70,21 @@ def error_parts(errors: xr.DataArray) -> tuple[Reals, Reals]:
     return sum(parts.values(), 0 * bias), np.hypot(statistical, bias)
 
 
-def _cell(point: xr.Dataset, energy_scale: float, column: Column) -> str:
-    """One value of the summary, with its total error if the column has one."""
-    if column.variable not in point:
-        return "–"
-    value = float(point[column.variable].values[column.at])
+def _cells(result: Result, column: Column) -> list[str]:
+    """One column of the summary: each point's value, with its total error if the column has one."""
+    dataset = result.dataset
+    at: tuple[Any, ...] = (slice(None), *column.at)
+    if column.variable not in dataset:
+        return ["–"] * len(result.labels)
+    values = dataset[column.variable].values[at].tolist()
     if column.error is None:
-        return f"{value:z.6g}" if math.isfinite(value) else "–"
-    scale = energy_scale if column.is_energy else 0.0
-    if column.error not in point:
-        return with_error(value, math.nan, scale)
-    errors = point[column.error]
-    total = total_error(errors) if "error" in errors.dims else errors.values
-    return with_error(value, float(total[column.at]), scale)
+        return [f"{value:z.6g}" if math.isfinite(value) else "–" for value in values]
+    totals = [math.nan] * len(values)
+    if column.error in dataset:
+        errors = dataset[column.error]
+        totals = (total_error(errors) if "error" in errors.dims else errors.values)[at].tolist()
+    scales = (scale * column.is_energy for scale in result.energy_scales)
+    return list(map(with_error, values, totals, scales))
 
 
 def band_columns(result: Result) -> dict[str, Column]:
@@ -116,11 +118,8 @@ def _all_columns(result: Result) -> dict[str, Column]:
 def summary_table(result: Result) -> list[list[str]]:
     """The header, then one row for each point."""
     columns = (result.layout.columns or _all_columns)(result)
-    rows = zip(result.labels, result.points, result.energy_scales, strict=True)
-    return [["point", *columns]] + [
-        [label, *(_cell(point, scale, column) for column in columns.values())]
-        for label, point, scale in rows
-    ]
+    cells = (_cells(result, column) for column in columns.values())
+    return [["point", *columns], *map(list, zip(result.labels, *cells, strict=True))]
 
 
 def error_lines(result: Result) -> list[str]:

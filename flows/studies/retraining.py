@@ -43,8 +43,8 @@ class Solving:
 
 
 def fact(ledger: Ledger, problem: Problem, name: str) -> float:
-    """A number from a problem's record, or 0 if either is missing."""
-    record = ledger.get(problem)
+    """A number about a problem's circuit, or 0 if the circuit, its record or that is missing."""
+    record = None if isinstance(problem, Exact) else ledger.get(problem)
     return float(record.facts.get(name, 0)) if record else 0.0
 
 

@@ -10,6 +10,7 @@ are in units of `bound`, which no energy exceeds in magnitude.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -114,8 +115,9 @@ def _chosen(matrix: Array, span: Array, choose: Choice, bound: float) -> Levels:
     vectors = vectors.astype(np.result_type(vectors, span), copy=False)
     amplitudes = span.conj() @ vectors
     edges = np.flatnonzero(np.diff(energies) > _DEGENERATE * bound) + 1
-    for level in np.split(np.arange(len(energies)), edges):
-        if len(level) > 1:  # line the level up with the span
+    for first, stop in itertools.pairwise([0, *edges.tolist(), len(energies)]):
+        if stop > first + 1:  # line the level up with the span
+            level = slice(first, stop)
             turn = np.linalg.svd(amplitudes[:, level])[2].conj().T
             vectors[:, level] = vectors[:, level] @ turn
             amplitudes[:, level] = amplitudes[:, level] @ turn

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -22,11 +22,10 @@ class Pauli(NamedTuple):
     letters: str
     sites: tuple[int, ...]
 
-    @classmethod
-    def on(cls, letters: str, sites: Iterable[int]) -> Self:
+    @staticmethod
+    def on(letters: str, sites: Iterable[int]) -> "Pauli":
         """The word with these letters on these sites, given in any order."""
-        pairs = sorted(zip(sites, letters, strict=True))
-        return cls("".join(letter for _, letter in pairs), tuple(site for site, _ in pairs))
+        return _word(letters, tuple(sites))
 
     @classmethod
     def from_masks(cls, flips: int, signs: int) -> Self:
@@ -82,6 +81,13 @@ class Pauli(NamedTuple):
         rows = np.arange(states.shape[-1])
         result: Array = self.elements(rows) * states[..., rows ^ self.flips]
         return result
+
+
+@lru_cache(maxsize=2**16)
+def _word(letters: str, sites: tuple[int, ...]) -> Pauli:
+    """Thousands of clusters have the same few words, which are thus made and kept only once."""
+    pairs = sorted(zip(map(int, sites), letters, strict=True))
+    return Pauli("".join(letter for _, letter in pairs), tuple(site for site, _ in pairs))
 
 
 # The gate exp(i·angle·word).

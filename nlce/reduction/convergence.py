@@ -5,17 +5,15 @@ last order and up to three earlier ones that lie a full step in reach apart. The
 `truncation` and `extrapolation`; this module chooses among them.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from nlce.arrays import Array, Reals
-from nlce.clusters.cluster import Cluster
 from nlce.reduction import truncation
-from nlce.reduction.effective import EffectiveHamiltonian
-from nlce.reduction.expansion import Expansion
+from nlce.reduction.expansion import Expansion, Totals
 from nlce.reduction.extrapolation import band_tail, energy_tail, geometric_tail, power_tail
 from nlce.reduction.sums import Sum
 
@@ -43,19 +41,14 @@ class Outlook:
 class Convergence:
     """Sums an expansion at its milestones, and gives the `Outlook` of each quantity.
 
-    `solved` holds each cluster's effective Hamiltonian. `raw_sums` are the plain sums, and `sums`
+    `totals` holds the sum of every order. `raw_sums` are those of the milestones, and `sums`
     the same after `Expansion.with_all_bonds`; both are empty if a cluster is missing. `purity` is
     the least one-particle weight of a level in the largest clusters: the more a band is mixed with
     other states, the less regular it is.
     """
 
-    def __init__(
-        self,
-        expansion: Expansion,
-        solved: Mapping[Cluster, EffectiveHamiltonian],
-        purity: float = 1,
-    ) -> None:
-        self._expansion, self._solved = expansion, solved
+    def __init__(self, expansion: Expansion, totals: Totals, purity: float = 1) -> None:
+        self._expansion, self._totals = expansion, totals
         self._irregularity = 1 + _IMPURITY_FACTOR * max(0, 1 - purity)
         indices = truncation.milestones(expansion.reaches)
         self._orders = [expansion.orders[index] for index in indices]
@@ -66,7 +59,7 @@ class Convergence:
 
     def _summed(self, orders: list[int]) -> list[Sum]:
         """The sums of these orders, or none at all if one of them lacks a cluster."""
-        sums = [total for order in orders if (total := self._expansion.total(self._solved, order))]
+        sums = [total for order in orders if (total := self._totals[order])]
         return sums if len(sums) == len(orders) else []
 
     @cached_property

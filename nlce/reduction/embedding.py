@@ -76,12 +76,17 @@ class Hopping:
 
         ra and rb are the slots' true positions, and k_over_pi is [k, translation].
         """
-        cells, rows, columns = (
-            np.exp(1j * np.pi * k_over_pi @ vectors.T)
-            for vectors in (self.offsets, self.rows.positions, self.columns.positions)
+        rows, columns = (
+            np.exp(1j * np.pi * k_over_pi @ slots.positions.T)
+            for slots in (self.rows, self.columns)
         )
+        # Offsets are whole numbers, so a short table for each translation holds all exponentials.
+        cells = np.ones((len(self.offsets), len(k_over_pi)), complex)
+        for k, steps in zip(k_over_pi.T, self.offsets.T, strict=True):
+            table = np.exp(1j * np.pi * np.outer(np.arange(steps.min(), steps.max() + 1), k))
+            cells *= table[steps - steps.min()]
         phases = rows.conj()[:, :, None] * columns[:, None, :]
-        result: Array = (np.tensordot(cells, self.amplitudes, 1).T * phases.T).T
+        result: Array = (np.tensordot(cells.T, self.amplitudes, 1).T * phases.T).T
         return result
 
     def bands(self, k_over_pi: Reals) -> Reals:

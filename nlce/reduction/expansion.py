@@ -20,6 +20,8 @@ from nlce.subspace import Subspace
 
 # Of a sum, and of one cluster's solution.
 _ROUNDING, _CLUSTER_ROUNDING = 1e-12, 2e-14
+# The sum of each order, or None where a cluster of it is missing.
+Totals = dict[int, Sum | None]
 
 
 class Expansion:
@@ -53,6 +55,10 @@ class Expansion:
             return None
         terms = ((where, solved[where.cluster]) for where in itertools.chain(*embeddings.values()))
         return Sum(self._flavours, tuple(terms), self._symmetries)
+
+    def totals(self, solved: Mapping[Cluster, EffectiveHamiltonian]) -> Totals:
+        """The `total` of every order. A sum works out a quantity only once it is asked for."""
+        return {order: self.total(solved, order) for order in self.orders}
 
     def part(self, solved: Mapping[Cluster, EffectiveHamiltonian]) -> Sum:
         """What these clusters add to the last order, in which each must have a net weight."""

@@ -91,7 +91,8 @@ def thermodynamic_limit(
         cluster: expansion.effective(cluster, solution.subspace)
         for cluster, solution in counted(simulated.items(), "transforming clusters")
     }
-    totals = [expansion.total(solved, order) for order in expansion.orders]
+    as_solved = expansion.totals(solved)
+    totals = list(as_solved.values())
     simulated_top, replicas = totals[-1], []
     if measured is not None:
         exact = {
@@ -106,24 +107,24 @@ def thermodynamic_limit(
         )
         return limit
 
-    refined = solved | {
+    refined = {
         cluster: expansion.effective(cluster, solution.refined)
         for cluster, solution in simulated.items()
         if solution.refined is not None and not solution.is_exact
     }
-    refined_top = expansion.total(refined)
+    as_refined = expansion.totals(solved | refined) if refined else as_solved
+    refined_top = as_refined[expansion.orders[-1]]
     assert refined_top
     _add_solver_errors(limit, expansion, simulated, k_over_pi, (simulated_top, refined_top))
     purities = {
         cluster.name: simulated[cluster].band_purity for cluster in expansion.last_embeddings
     }
     purity = min((value for value in purities.values() if value is not None), default=1.0)
-    best = Convergence(expansion, refined, purity)
+    best = Convergence(expansion, as_refined, purity)
     has_room = expansion.scheme.max_sites >= expansion.least_sites
     if has_room and best.sums:
-        is_exact = all(solution.is_exact for solution in simulated.values())
         # A measured value is not extrapolated, because its lower orders were only simulated.
-        trained = best if is_exact else Convergence(expansion, solved, purity)
+        trained = Convergence(expansion, as_solved, purity) if refined else best
         _add_outlooks(limit, k_over_pi, best, trained if measured is None else None)
 
     _add_range_errors(limit, expansion.model)

@@ -32,6 +32,8 @@ def solver_errors(
     They follow from the change that the refined subspaces make. A tenth of each cluster's part is
     added, because errors that cancel between clusters are known no better than that.
     """
+    if all(solutions[cluster].is_exact for cluster in expansion.last_embeddings):
+        return SolverErrors(0.0, 0.0, 0.0), {}
     solved = {
         cluster: expansion.effective(cluster, solutions[cluster].subspace)
         for cluster in expansion.last_embeddings

@@ -83,7 +83,7 @@ class Problem(ABC):
 
     @property
     def work(self) -> float:
-        """A rough guess at the seconds it takes, for ordering only."""
+        """A rough guess at the seconds it takes, by which jobs are ordered and put into batches."""
         return 1.0
 
     @property

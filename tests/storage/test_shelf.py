@@ -57,7 +57,6 @@ def test_a_record_comes_back_as_it_was(any_shelf):
     found = any_shelf.get("key")
     assert found.facts == RECORD.facts
     np.testing.assert_equal(found.arrays, RECORD.arrays)
-    assert any_shelf.get("key", without=("matrix",)).arrays.keys() == {"zeros", "empty"}
 
 
 def test_the_first_commit_counts(any_shelf):
