@@ -9,6 +9,7 @@ from pathlib import Path
 import httpx
 import nbformat
 import pytest
+from jupyter_client import AsyncKernelManager
 from nbclient import NotebookClient
 
 from flows.engine.children import free_port
@@ -99,12 +100,13 @@ pathlib.Path("omega.json").write_text(json.dumps(both))
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 def test_a_notebook_runs_campaigns_on_own_workers_and_on_its_client(api, undisturbed, monkeypatch):
     monkeypatch.setenv("PREFECT_API_URL", api.env["PREFECT_API_URL"])
     campaign("notebook")
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(NOTEBOOK)])
-    NotebookClient(notebook, timeout=240).execute()
+    monkeypatch.setenv("IPYTHONDIR", str(Path("ipython").resolve()))
+    kernel = AsyncKernelManager(transport="ipc", ip="kernel")
+    NotebookClient(notebook, kernel, timeout=240).execute(cleanup_kc=True)
     expected = [point["omega"] for point in undisturbed]
     assert json.loads(Path("omega.json").read_text()) == [expected, expected]
     until(lambda: [run["state_type"] for run in api.runs("notebook")] == ["COMPLETED"] * 2, 30)
