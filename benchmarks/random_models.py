@@ -49,6 +49,18 @@ def draw(seed):
     return {"lattice": lattice, "terms": terms}
 
 
+def draw_planar(seed):
+    """The same on a planar lattice, with nearest neighbours and without antisymmetric terms."""
+    rng = np.random.default_rng([2027, seed])
+    lattice, neighbours = (("square", 4), ("honeycomb", 3), ("kagome", 4))[seed % 3]
+    size = rng.uniform(0.2, 1) / neighbours
+    terms = {"Z": -1.0, "XX": size * rng.choice([-1, 1])}
+    for letters, share in (("YY", 0.7 * size), ("ZZ", 0.5 * size), ("X", 0.6)):
+        if rng.random() < 0.4:
+            terms[letters] = share * rng.uniform(0.2, 1) * rng.choice([-1, 1])
+    return {"lattice": lattice, "terms": {name: round(float(c), 3) for name, c in terms.items()}}
+
+
 def build(table):
     settings = ModelSettings.model_validate(table)
     return settings.build(settings.points()[0])

@@ -1,7 +1,8 @@
 """Whether errors, extrapolations and warnings are honest, on random chains and ladders by "ed".
 
 The constants in nlce/reduction were chosen on the models of the first 300 seeds. This reports on
-the next 300; `--tuning` shows the first half instead. Planar lattices are held against series.
+the next 300; `--tuning` shows the first half instead. Planar lattices are held against series and,
+for random models in graphs, against higher orders.
 """
 
 import sys
@@ -14,6 +15,9 @@ import scipy.interpolate
 
 HALF = 300
 SIZES = {"chain": (5, 7, 9), "ladder": (6, 8)}
+GRAPH_SIZES = 4, 5, 6, 7
+# The last is the truth for the others.
+PLANAR_SIZES = {"square": (4, 5, 6, 9), "honeycomb": (5, 6, 7, 10), "kagome": (4, 5, 6, 9)}
 # A result is good if omega is this close to the truth at every momentum. The field is 1.
 GOOD = 0.01
 # Each quantity's name in the dataset, and the first word of its errors' names.
@@ -37,8 +41,8 @@ SERIES = {
 # fmt: on
 
 
-def expand(store, model, sites, **tables):
-    expansion, solver = {"max_sites": sites}, {"method": "ed"}
+def expand(store, model, sites, clusters="boxes", **tables):
+    expansion, solver = {"max_sites": sites, "clusters": clusters}, {"method": "ed"}
     return common.reduced(store, model=model, expansion=expansion, solver=solver, **tables)
 
 
@@ -68,6 +72,12 @@ def random_results(seeds):
                 sites: expand(store, model, sites, output=output).isel(point=0)
                 for sites in SIZES[model["lattice"]]
             }
+            # With nearest neighbours alone, a chain's graphs are its boxes.
+            is_plain = model["lattice"] == "chain" and "neighbour" not in str(model)
+            by_graphs = {
+                sites: expand(store, model, sites, "graphs", output=output).isel(point=0)
+                for sites in (() if is_plain else GRAPH_SIZES)
+            }
             gap, largest = ring.omega.min(), points[max(points)]
             if largest["omega"].min() - largest["gap"] > 1e-12:
                 # The minimum lies between the ring's momenta. A larger expansion gives the dip.
@@ -76,9 +86,30 @@ def random_results(seeds):
         truth = {"energy_per_site": ring.energy_per_site, "omega": ring.omega, "gap": gap}
         for sites, point in points.items():
             yield {"seed": seed, "group": f"{model['lattice']}, {sites}"} | compared(point, truth)
+        for point in by_graphs.values():
+            yield {"seed": seed, "group": f"graphs: {model['lattice']}"} | compared(point, truth)
 
 
-def planar_results():
+def random_planar_results(seeds):
+    """Graphs on random planar models. The truth is the extrapolation of a higher order."""
+    output = {"k_over_pi": [[0, 0], [1, 0], [1, 1], [2 / 3, 2 / 3], [0.5, 0.25]]}
+    for seed in seeds:
+        model = random_models.draw_planar(seed)
+        *sizes, most = PLANAR_SIZES[model["lattice"]]
+        with tempfile.TemporaryDirectory() as store:
+            best, *points = (
+                expand(store, model, sites, "graphs", output=output).isel(point=0)
+                for sites in (most, *sizes)
+            )
+        if best["warnings"].item() == "{}":
+            truth = {
+                name: best[f"{short}_extrapolated"].fillna(best[name])
+                for name, short in QUANTITIES.items()
+            }
+            yield from (compared(point, truth) for point in points)
+
+
+def planar_results(clusters, sizes):
     for lattice, couplings in (("square", (0.15, 0.2, 0.25, 0.28)), ("triangular", (0.1, 0.15))):
         energies, gaps = SERIES[lattice]
         # The gap's square has no branch point nearby, so a Padé approximant sums it well.
@@ -87,9 +118,9 @@ def planar_results():
             truth = {"energy_per_site": np.polynomial.polynomial.polyval(coupling, energies)}
             truth["gap"] = np.sqrt(above(coupling) / below(coupling))
             with tempfile.TemporaryDirectory() as store:
-                for sites in (6, 9, 12):
-                    point = expand(store, {"lattice": lattice, "J": coupling}, sites).isel(point=0)
-                    yield compared(point, truth)
+                for sites in sizes:
+                    result = expand(store, {"lattice": lattice, "J": coupling}, sites, clusters)
+                    yield compared(result.isel(point=0), truth)
 
 
 def figures(results, name):
@@ -109,7 +140,9 @@ def figures(results, name):
 
 
 def main():
-    results = list(random_results(range(HALF) if "--tuning" in sys.argv else range(HALF, 2 * HALF)))
+    seeds = range(HALF) if "--tuning" in sys.argv else range(HALF, 2 * HALF)
+    everything = list(random_results(seeds))
+    results = [result for result in everything if "graphs" not in result["group"]]
     good = [result["warned"] for result in results if result["omega"][0].max() < GOOD]
     print(
         f"{len({result['seed'] for result in results})} gapped models give {len(results)} results, "
@@ -117,15 +150,17 @@ def main():
         f"Of the {len(good)} good ones, {np.mean(good):.1%} do."
     )
     groups = {"all": results} | {
-        group: [result for result in results if result["group"] == group]
-        for group in sorted({result["group"] for result in results})
+        group: [result for result in everything if result["group"] == group]
+        for group in sorted({result["group"] for result in everything})
     }
-    groups["square and triangular"] = list(planar_results())
+    groups["square and triangular"] = list(planar_results("boxes", (6, 9, 12)))
+    groups["graphs: square and triangular"] = list(planar_results("graphs", (5, 6, 7, 8)))
+    groups["graphs: random planar"] = list(random_planar_results(seeds[:45]))
     header = ["Covered", "Median reported / true", "Extrapolated", "Closer", "Its error covers"]
     common.table(
-        ["Quantity", "Lattice, sites", *header],
+        ["Quantity", "Lattice, sites", "Results", *header],
         (
-            [short, group, *figures(members, name)]
+            [short, group, len(members), *figures(members, name)]
             for name, short in QUANTITIES.items()
             for group, members in groups.items()
             if name in members[0]
