@@ -52,6 +52,7 @@ nav:
   - Use:
       - magnets.md
       - models.md
+      - graphs.md
       - rings.md
       - ansatz.md
       - devices.md
