@@ -17,19 +17,26 @@ if TYPE_CHECKING:
 _COUNTS = ("evaluations", "two_qubit_gates", "shots")
 
 
+class _Tidy(list[Any]):
+    """A list of numbers that needs no more tidying. Most of a document's numbers lie in such."""
+
+
 def json_numbers(values: Any) -> Any:
     """A number or an array as nested lists. An array of which nothing is known is one null."""
     array = np.asarray(values, dtype=float)
     if array.ndim and array.size and np.isnan(array).all():
         return None
-    return np.where(np.isfinite(array), array, None).tolist()  # type: ignore[call-overload]
+    tidy: Any = array + 0.0
+    if not (is_finite := np.isfinite(array)).all():
+        tidy = np.where(is_finite, tidy, np.array(None))
+    return _Tidy(tidy.tolist()) if array.ndim else tidy.tolist()
 
 
 def _tidied(value: Any) -> Any:
     """A document with null for every number that is not finite, and with 0.0 for -0.0."""
     if isinstance(value, float):
         return value + 0.0 if math.isfinite(value) else None
-    if isinstance(value, (list, tuple)):
+    if isinstance(value, list | tuple) and not isinstance(value, _Tidy):
         return [_tidied(item) for item in value]
     if isinstance(value, dict):
         return {key: _tidied(item) for key, item in value.items()}

@@ -47,13 +47,13 @@ class Training(Problem):
 
     @property
     def work(self) -> float:
-        """Rough seconds: polynomial for free fermions, or else as the state vector's length."""
+        """Rough seconds: those of the optimiser, and those of the fermions or the state vectors."""
         sites, layers = self.vqe.cluster.qubits, self.vqe.layers
         if self.vqe.is_identity:
             return 1e-5 * 2.0**sites
         if self.vqe.is_free:
-            return 1e-5 * (sites * layers) ** 2
-        return 3e-7 * 2.0**sites * sites * layers
+            return 2e-3 * sites * layers + 1e-5 * (sites * layers) ** 2
+        return (1.2e-3 * sites + 3e-7 * 2.0**sites) * sites * layers
 
     @property
     def memory(self) -> int:

@@ -76,6 +76,8 @@ def in_vain(
         cause = f'they need about {ratio**2:.1g} times the shots of boxes; take clusters = "boxes"'
     elif not all(solver.tolerance for solver in circuits):
         cause = 'circuits of a fixed depth err too much; set solver.tolerance, or method = "ed"'
+    elif ratio > _HARMLESS**2 and any(each.bound_weight and each.finds_band for each in circuits):
+        cause = "the weight will hardly reach the tolerance; set solver.bound_weight = false"
     elif gain > _MOST_FOR_CIRCUITS:
         cause = 'circuits may not reach solver.tolerance; take fewer sites, or method = "ed"'
     else:
