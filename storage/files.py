@@ -115,14 +115,12 @@ class LocalFiles:
         try:
             self.write(str(draft), data)
             os.link(draft, target)
-        except FileExistsError:
-            return False
         except OSError:
             if not draft.exists() or draft.stat().st_size < len(data):
                 raise  # it was the writing that failed, and not the link
-            if target.exists():  # no hard links here, so two writers can both win
+            if os.path.lexists(target):
                 return False
-            draft.replace(target)
+            draft.replace(target)  # no hard links here, so two writers can both win
         finally:
             with contextlib.suppress(OSError):
                 draft.unlink()

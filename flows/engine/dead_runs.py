@@ -16,16 +16,17 @@ from storage.writers import is_alive
 OWNER, HEARTBEAT = "nlce.owner", "nlce.heartbeat"
 HEARTBEAT_SECONDS = 60.0
 _SILENCE = datetime.timedelta(minutes=10)
-_SILENCE_WITHOUT_HEARTBEAT = datetime.timedelta(days=1)
+_LONG_SILENCE = datetime.timedelta(days=1)
 _OPEN = {"type": {"any_": ["RUNNING", "CANCELLING"]}}
 
 
 def is_dead(run: Any) -> bool:
     """Whether a run's process has gone from this machine, or has long been silent elsewhere."""
     silence, owner = datetime.datetime.now(datetime.UTC) - run.updated, run.labels.get(OWNER)
-    if owner is None:
-        return bool(silence > _SILENCE_WITHOUT_HEARTBEAT)
-    return is_alive(str(owner)) is False or silence > _SILENCE
+    if owner is None or (alive := is_alive(str(owner))):
+        # Its machine may have slept. Or the process is another, which has got the same id.
+        return bool(silence > _LONG_SILENCE)
+    return alive is False or silence > _SILENCE
 
 
 def close_open_runs(client: Any, flow_run_id: Any, message: str) -> None:

@@ -14,13 +14,15 @@ import sys
 import tempfile
 import time
 from multiprocessing.connection import wait
+from pathlib import Path
 from typing import Any
 
 from flows.engine.children import LOOPBACK, collect_rarely, end_with_parent
 from flows.engine.prefect_internals import send_queued_logs_and_events
 
-# Workers that keep ending with an error, this many times each, are given up.
+# Workers that keep dying before they have connected, this many times each, are given up.
 _MOST_ERRORS = 3
+_CONNECTED = "connected"
 
 
 def idle_cores() -> int:
@@ -51,20 +53,20 @@ async def _work(address: str, folder: str) -> None:
 
     worker = Worker(address, nthreads=1, memory_limit=0, local_directory=folder, **LOOPBACK)
     async with worker:
+        Path(folder, _CONNECTED).touch()
         await worker.finished()
 
 
-def _leave(folder: str) -> None:
-    """Clear the scratch folder, send Prefect the last states, and exit at once."""
-    shutil.rmtree(folder, ignore_errors=True)
+def _leave() -> None:
+    """Send Prefect the last states, and exit at once."""
     send_queued_logs_and_events()
     os._exit(0)
 
 
 def _be_worker(address: str, folder: str) -> None:
-    end_with_parent(lambda: _leave(folder), patience=5)
+    end_with_parent(_leave, patience=5)
     asyncio.run(_work(address, folder))
-    _leave(folder)
+    _leave()
 
 
 def _keep_workers(address: str, count: int, scratch: str) -> None:
@@ -74,18 +76,21 @@ def _keep_workers(address: str, count: int, scratch: str) -> None:
     gc.freeze()  # or each worker's garbage collector would copy the memory that they share
     # macOS's own libraries do not survive a fork.
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    workers: list[Any] = []
+    workers: dict[Any, str] = {}  # each with its scratch folder
     errors = 0
     while not wait([0], timeout=0) and errors <= _MOST_ERRORS * count:
         for _ in range(count - len(workers)):
             folder = tempfile.mkdtemp(dir=scratch)
-            workers.append(context.Process(target=_be_worker, args=(address, folder)))
-            workers[-1].start()
+            worker = context.Process(target=_be_worker, args=(address, folder))
+            worker.start()
+            workers[worker] = folder
         ended = wait([0, *(worker.sentinel for worker in workers)])
         for worker in [worker for worker in workers if worker.sentinel in ended]:
             worker.join()
-            workers.remove(worker)
-            errors = errors + 1 if worker.exitcode > 0 else 0
+            errors = 0 if Path(workers[worker], _CONNECTED).exists() else errors + 1
+            shutil.rmtree(workers.pop(worker), ignore_errors=True)
+            if errors:
+                print(f"A worker has ended with code {worker.exitcode}.", flush=True)
     for worker in workers:
         worker.join(6)
         worker.kill()

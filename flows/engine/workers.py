@@ -132,7 +132,7 @@ def _local(compute: ComputeSettings, security: Security | None) -> Iterator[Work
             nonlocal child, deaths
             deaths *= not cluster.scheduler.workers
             if not child.is_alive:
-                if (deaths := deaths + 1) > 3:
+                if (deaths := deaths + 1) > 1:
                     raise OSError(f"the Dask workers do not start: {child.last_words()}")
                 child.stop()
                 child = start()

@@ -20,6 +20,7 @@ from nlce.subspace import Subspace
 
 # Of a sum, and of one cluster's solution.
 _ROUNDING, _CLUSTER_ROUNDING = 1e-12, 2e-14
+_WEAK = 0.2
 # The sum of each order, or None where a cluster of it is missing.
 Totals = dict[int, Sum | None]
 
@@ -146,17 +147,18 @@ class Expansion:
 
     @cached_property
     def least_sites(self) -> int:
-        """The least order that can be judged. A bond that passes over a cell must fit in twice.
-
-        That is not asked of couplings that fall off, whose longest bonds are far the weakest.
-        """
-        is_once_enough = self.is_first_order or self.model.neglected
-        return self._order_for_bonds(repeats=1 if is_once_enough else 2)
+        """The least order that can be judged. A bond that passes over a cell must fit in twice."""
+        return self._order_for_bonds(repeats=1 if self.is_first_order else 2)
 
     def _order_for_bonds(self, repeats: int) -> int:
         """The least order with every bond, and `repeats` in a row of any that skips a cell."""
         orders = [self.orders[0]]
-        for _, bond, _ in self.model.bond_terms:
+        strongest = max((abs(value) for *_, value in self.model.bond_terms), default=0.0)
+        for _, bond, value in self.model.bond_terms:
+            # Where couplings fall off, the long bonds are far too weak for two in a row to matter.
+            is_weak = self.model.neglected and abs(value) < _WEAK * strongest
             skips_cell = max(map(abs, bond.offset)) > 1
-            orders.append(self.scheme.order_holding(bond, repeats if skips_cell else 1))
+            orders.append(
+                self.scheme.order_holding(bond, repeats if skips_cell and not is_weak else 1)
+            )
         return max(orders)

@@ -42,7 +42,9 @@ def range_errors(model: Model, gap: float) -> RangeErrors:
     spreads = np.sqrt(np.maximum(reference.fluctuations.max(axis=0), 0))
     softest = gap if 0 < gap < cost else cost
     # The ground state's correlations are taken to be as strong as between nearest neighbours.
-    strongest = max(spreads @ np.abs(each) @ spreads for each in model.bond_matrices().values())
+    strongest = max(
+        (spreads @ np.abs(each) @ spreads for each in model.bond_matrices().values()), default=0.0
+    )
     correlation = min(1.0, strongest / softest)
     energy = particle = 0.0
     for matrix, total in model.neglected:

@@ -177,3 +177,9 @@ def test_a_file_system_without_hard_links(shelf, monkeypatch):
     assert shelf.put("key", RECORD)
     assert not shelf.put("key", Record())
     assert shelf.get("key").facts == RECORD.facts
+
+
+def test_a_folder_that_links_to_nowhere_is_an_error(shelf):
+    Path("records").symlink_to("purged")
+    with pytest.raises(OSError):
+        shelf.put("key", RECORD)

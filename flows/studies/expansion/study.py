@@ -131,6 +131,10 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         row.warnings, row.notes = limit.warnings | row.warnings, limit.notes + row.notes
         if not self.points[index].solver.finds_band:
             row.warnings |= gap_warnings(scheme_of("boxes", model, expansion.scheme.max_sites))
+        for quantity in (limit.energy, limit.omega, limit.gap):
+            of_all = np.full((len(self._orders), *quantity.value.shape), np.nan)
+            of_all[np.searchsorted(self._orders, expansion.orders)] = quantity.orders
+            quantity.orders = of_all
         self._add(row, "energy_per_site", "energy", limit.energy)
         self._add(row, "omega", "omega", limit.omega, "k", "band")
         self._add(row, "gap", "gap", limit.gap)
@@ -161,14 +165,17 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         """Label momenta, orders and errors, and add where a sweep's extrapolated gap closes."""
         import xarray as xr
 
-        expansion = self._expansions[0]
         result = result.assign_coords(
             k_over_pi=(("k", "axis"), self.k_over_pi),
-            max_sites=("order", expansion.orders),
+            max_sites=("order", self._orders),
             error=np.array(self._sources, dtype=object),
             component=np.array(list("xyz"), dtype=object),
         )
-        result["noise_gain"] = "order", [expansion.noise_gain(order) for order in expansion.orders]
+        gains = [
+            next(each for each in self._expansions if order in each.orders).noise_gain(order)
+            for order in self._orders
+        ]
+        result["noise_gain"] = "order", gains
         swept = [name for name, values in self.campaign.model.sweeps().items() if len(values) > 1]
         if len(swept) == 1 and not self.points[0].swept:
             couplings = np.array([point.couplings[swept[0]] for point in self.points])
@@ -182,6 +189,11 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
                 about = {"coupling": swept[0]} | ({"unit": unit} if unit else {})
                 result["critical_coupling"] = xr.DataArray(critical, attrs=about)
         return result
+
+    @cached_property
+    def _orders(self) -> list[int]:
+        """The orders of all points. Those of graphs differ if the units change along a sweep."""
+        return sorted({order for expansion in self._expansions for order in expansion.orders})
 
     @cached_property
     def _sources(self) -> tuple[str, ...]:

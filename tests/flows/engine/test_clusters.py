@@ -15,7 +15,7 @@ from flows.engine.workers import dask_workers
 from nlce.errors import InputError
 from nlce_flow import run_campaign
 from storage.store import Store
-from tests.flows.engine.harness import Command, campaign, until
+from tests.flows.engine.harness import Command, campaign, faults, until
 
 pytestmark = pytest.mark.slow
 
@@ -29,6 +29,16 @@ def test_local_workers_talk_tls_and_strangers_are_kept_out():
             assert all(address.startswith("tls://") for address in client.nthreads())
         with pytest.raises(OSError):
             Client(workers.address, security=Security.temporary(), timeout=2)
+
+
+def test_workers_that_are_killed_as_they_start_are_given_up(monkeypatch):
+    for name, value in faults({"start": "die"}).items():
+        monkeypatch.setenv(name, value)
+    with (
+        dask_workers(ComputeSettings(workers=1)) as workers,
+        pytest.raises(OSError, match="code -9"),
+    ):
+        until(workers.revive)
 
 
 def test_a_tls_scheduler_is_reached_with_certificate_files():

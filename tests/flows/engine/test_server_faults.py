@@ -67,7 +67,7 @@ def test_a_run_finishes_without_a_server_that_stays_dead(undisturbed):
 @pytest.mark.parametrize(
     ("owner", "minutes", "expected"),
     [
-        (signature(), 0, False),
+        (signature(), 60, False),
         (signature()[:9] + "999999999-00000000", 0, True),  # no process has so large an id
         ("00000000-1-00000000", 5, False),
         ("00000000-1-00000000", 11, True),

@@ -164,3 +164,10 @@ def test_the_plan_compares_boxes_with_graphs_and_warns_where_graphs_cannot_pay()
 def test_the_periodic_ansatz_is_refused():
     with pytest.raises(InputError, match="closes a box into a torus"):
         expand({"lattice": "square", "J": 0.1}, 4, solver={"ansatz": "phva"})
+
+
+def test_a_sweep_whose_units_change_keeps_each_value_at_its_own_order():
+    model = magnets.alternating_chain(1.0, "Jp", field=[0, 0, 5], couplings={"Jp": [0.1, 1.0]})
+    result = expand(model, 4)
+    assert result["max_sites"].values.tolist() == [1, 2, 3, 4]
+    assert result["gap_by_order"].notnull().values.tolist() == [[False, True] * 2, [True] * 4]

@@ -96,3 +96,15 @@ def test_a_falloff_that_is_not_whole_is_refused(keys, message):
     model = {"lattice": "cubic", "terms": [{"pauli": "XX", "strength": 1} | keys]}
     with pytest.raises(InputError, match=message):
         load({"model": model, "expansion": {"max_sites": 2}})
+
+
+def test_a_point_whose_bonds_cancel_has_a_result():
+    exchange = [{"J": 1, "power": 3, "range": 1}, {"J": -1}]
+    result = expand({"lattice": "chain", "exchange": exchange, "field": [0, 0, 3]}, 3)
+    assert_allclose(result["omega"], 3)
+
+
+def test_a_strong_long_bond_beside_a_falloff_must_still_fit_twice():
+    model = falling(["XX"], -0.1, 3, 1)
+    model["terms"].append({"pauli": "XX", "strength": -0.3, "offset": [3]})
+    assert "bond-too-long" in expand(model, 5)["warnings"].item()

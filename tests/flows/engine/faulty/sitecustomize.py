@@ -41,5 +41,7 @@ def install(faults, folder):
     execute._solve = solve_badly
 
 
-if "flows.engine.worker" in sys.orig_argv:
+if "flows.engine.worker" in sys.orig_argv and "start" in json.loads(os.environ["FAULTS"]):
+    os.register_at_fork(after_in_child=lambda: os.kill(os.getpid(), signal.SIGKILL))
+elif "flows.engine.worker" in sys.orig_argv:
     install(json.loads(os.environ["FAULTS"]), Path.cwd())
