@@ -167,13 +167,16 @@ def test_training_on_the_device_lowers_the_true_cost(cost, sampled):
 
 def test_max_tasks_caps_the_device_and_nothing_else():
     class Wide:
+        workers = 4
+
         def __init__(self):
             self.running, self.most = [], {False: 0, True: 0}
 
         def has_room(self, job):
             return True
 
-        def submit(self, job, priority, session):
+        def submit(self, batch, priority, session):
+            [job] = batch
             self.running.append(job)
             kind = job.problem.on_device
             self.most[kind] = max(self.most[kind], len(self.running))
@@ -183,7 +186,7 @@ def test_max_tasks_caps_the_device_and_nothing_else():
             assert all(other.problem.on_device == job.problem.on_device for other in self.running)
             outcome = execute(job, run.store)
             assert outcome == Outcome("solved", seconds=outcome.seconds)
-            return job, outcome
+            return [(job, outcome)]
 
     case = ENERGY | {"solver": {"cost": "energy", "seed": [0, 1]}}
     run, executor = prepare_run(case | {"device": aer(1000, max_tasks=3)}, store="store"), Wide()

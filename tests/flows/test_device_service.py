@@ -283,8 +283,8 @@ def test_ctrl_c_closes_the_session(service):
 def test_dask_workers_finish_a_campaign_through_faults(service):
     def kill_the_worker(answer):
         reply = answer()
-        for child in psutil.Process(process.pid).children():
-            if "flows.engine.worker" in child.cmdline():
+        for child in psutil.Process(process.pid).children(recursive=True):
+            if "flows.engine.worker" in child.cmdline() and not child.children():
                 os.kill(child.pid, signal.SIGKILL)
         return reply
 
@@ -308,10 +308,10 @@ def test_dask_workers_finish_a_campaign_through_faults(service):
     assert (abs(result.energy_per_site - solve(**case).energy_per_site) < 4 * error).all()
 
     kept = [path.read_bytes() for path in Path().rglob("*") if path.is_file()]
-    groups = zarr.open_group("store", mode="r").members(max_depth=None)
-    kept += [
-        np.asarray(member[...]).tobytes() for _, member in groups if isinstance(member, zarr.Array)
-    ]
+    for path in Path("store").rglob("*.zip"):  # their arrays may be compressed
+        with zarr.storage.ZipStore(path) as archive:
+            arrays = zarr.open_group(archive, mode="r").array_values()
+            kept += [np.asarray(array[...]).tobytes() for array in arrays]
     for secret in (TOKEN, CRN):
         assert secret not in output
         assert not any(secret.encode() in data for data in kept)

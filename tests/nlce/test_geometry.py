@@ -56,7 +56,8 @@ def test_boxes_share_a_cluster_only_where_the_model_has_the_symmetry():
 
     plain, upright = by_shape(model("square", J=0.2)), cluster((2, 3), J=0.2)
     assert plain[2, 3].cluster == plain[3, 2].cluster
-    landing = [upright.places.index(place) for place in plain[2, 3].places]
+    [cells] = plain[2, 3].placements.cells.tolist()
+    landing = [upright.places.index((tuple(cell), 0)) for cell in cells]
     assert plain[2, 3].cluster.hamiltonian.moved(landing) == upright.hamiltonian
     terms = [{"pauli": "Z", "strength": -1}, {"pauli": "XX", "strength": -0.2}]
     terms.append({"pauli": "XX", "strength": -0.1, "offset": [1, 0]})
