@@ -40,6 +40,8 @@ class Scheme(ABC):
 
     # Whether the sum has all symmetries of the model by itself, or must be averaged over them.
     keeps_point_group: ClassVar[bool]
+    # Whether orders are so close that one may add a new kind of loop, and the next add none.
+    has_uneven_orders: ClassVar[bool] = False
 
     def __init__(self, model: Model, max_sites: int) -> None:
         self.model, self.max_sites = model, max_sites
@@ -58,6 +60,11 @@ class Scheme(ABC):
     @abstractmethod
     def check(self) -> None:
         """Raise an InputError, and quickly, if the clusters are too many to list."""
+
+    @property
+    def first_loop(self) -> int:
+        """The order at which a loop of bonds first fits, if that is worth a warning, or else 0."""
+        return 0
 
     def quick_order(self) -> int:
         """The last order whose clusters are listed within a second or so, or 0 if there is none."""

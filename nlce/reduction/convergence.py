@@ -5,6 +5,7 @@ last order and up to three earlier ones that lie a full step in reach apart. The
 `truncation` and `extrapolation`; this module chooses among them.
 """
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,6 +25,8 @@ _IMPURITY_FACTOR = 6.0
 _LOOP_FACTOR = 2.0
 # A truncation error is at least this multiple of the tail.
 _TAIL_MARGIN = 1.5
+# Where orders gain unevenly, it is at least these parts of the last change and of the one before.
+_UNEVEN_SHARES = 1.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -182,6 +185,9 @@ class Convergence:
         if self._orders[-2] < self._expansion.bonded_sites:
             tail = unknown  # a bond entered in the last step, which thus predicts nothing
         error = np.maximum(error, least_error)
+        if self._expansion.scheme.has_uneven_orders:
+            changes = map(truncation.rms, np.diff(zone, axis=0)[::-1])
+            error = np.maximum(error, max(map(operator.mul, _UNEVEN_SHARES, changes)))
         tail_error = habit.tail_share * (np.abs(tail) + error)
         return Outlook(np.fmax(error, _TAIL_MARGIN * np.abs(tail)), tail, tail_error)
 

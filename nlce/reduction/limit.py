@@ -137,6 +137,12 @@ def thermodynamic_limit(
         limit.notes += stability.lower_level_notes(expansion.model, refined_top.gap - margin)
         limit.notes += diagnosis.dark_band_notes(refined_top)
     limit.warnings |= diagnosis.circuit_warning(simulated_top, refined_top, expansion)
+    if expansion.orders[-1] < (loop := expansion.scheme.first_loop) and not expansion.is_complete:
+        limit.warnings.setdefault(
+            "orders-not-settled",
+            "no graph holds a loop of bonds yet, so the truncation error knows nothing of what "
+            f"loops add; expansion.max_sites must be {loop} at least",
+        )
     if not has_room:
         limit.warnings["bond-too-long"] = (
             "a bond has too little room in these clusters, so the truncation error is unknown; "

@@ -122,3 +122,8 @@ def test_too_many_sets_or_shapes_are_refused(monkeypatch):
     monkeypatch.setattr(catalogue, "MOST_SHAPES", 10)
     with pytest.raises(InputError, match="over 10 different graphs of 7 units"):
         shapes_of.__wrapped__(Topology.of(model("square", J=0.1)), 7)
+
+
+def test_the_shortest_loop():
+    loops = {"chain": 0, "kagome": 3, "ladder": 4, "cubic": 4, "honeycomb": 6}
+    assert {name: Graphs(model(name, J=0.1), 2).first_loop for name in loops} == loops

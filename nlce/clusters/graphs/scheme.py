@@ -14,7 +14,7 @@ from nlce.clusters.cluster import Cluster, Steps
 from nlce.clusters.graphs.canonical import canonical_order
 from nlce.clusters.graphs.catalogue import MOST_SETS, Shape, count_sets, shapes_of
 from nlce.clusters.graphs.graph import Graph
-from nlce.clusters.graphs.topology import Topology
+from nlce.clusters.graphs.topology import Topology, shortest_loop
 from nlce.clusters.scheme import Embedding, Embeddings, Scheme
 from nlce.errors import InputError
 from nlce.geometry.lattice import Bond
@@ -29,7 +29,7 @@ class Graphs(Scheme):
     Those with the same labelled graph share one cluster, which is named "graph <units>.<number>".
     """
 
-    keeps_point_group = True
+    keeps_point_group = has_uneven_orders = True
 
     @cached_property
     def _topology(self) -> Topology:
@@ -47,6 +47,10 @@ class Graphs(Scheme):
                 break
             units += 1
         return units * self.step
+
+    @property
+    def first_loop(self) -> int:
+        return self.step * shortest_loop(self._topology)
 
     def quick_order(self) -> int:
         return min(self._largest_within(_QUICK_SETS), _QUICK_UNITS * self.step)

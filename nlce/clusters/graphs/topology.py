@@ -2,8 +2,10 @@
 
 import json
 import math
+import operator
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,6 +14,8 @@ from nlce.clusters.cluster import Steps
 from nlce.geometry.magnetic_cell import MagneticCell
 from nlce.models.model import Model, terms_of
 from nlce.models.spins import LETTERS
+
+_LONGEST_LOOP = 24
 
 
 class Link(NamedTuple):
@@ -63,6 +67,34 @@ class Topology:
             for group, of_unit in zip(groups, inner, strict=True)
         ]
         return cls(groups, model.magnetic_cell, tuple(_ranks(units)), tuple(links))
+
+
+@lru_cache(maxsize=64)
+def shortest_loop(topology: Topology) -> int:
+    """The fewest units that links join into a ring, or 0 if there is no short ring."""
+    return min(
+        filter(None, (_loop_from(topology, n) for n in range(len(topology.groups)))), default=0
+    )
+
+
+def _loop_from(topology: Topology, unit: int) -> int:
+    """Spread out from a unit, link by link, until two ways meet."""
+    rim = [((0,) * topology.dimension, unit)]
+    distances = {rim[0]: 0}
+    for distance in range(_LONGEST_LOOP // 2):
+        reached = [
+            (tuple(map(operator.add, cell, link.offset)), link.end)
+            for cell, start in rim
+            for link in topology.links
+            if link.start == start
+        ]
+        if any(distances.get(place) == distance for place in reached):
+            return 2 * distance + 1
+        rim = [place for place in reached if place not in distances]
+        if len(set(rim)) < len(rim):
+            return 2 * distance + 2
+        distances |= dict.fromkeys(rim, distance + 1)
+    return 0
 
 
 def _ranks(things: list[Any]) -> list[int]:

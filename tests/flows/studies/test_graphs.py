@@ -161,6 +161,10 @@ def test_the_plan_compares_boxes_with_graphs_and_warns_where_graphs_cannot_pay()
     )
 
 
+def test_graphs_that_hold_no_loop_yet_are_warned_of():
+    assert "must be 6 at least" in expand({"lattice": "honeycomb", "J": 0.1}, 5)["warnings"].item()
+
+
 def test_the_periodic_ansatz_is_refused():
     with pytest.raises(InputError, match="closes a box into a torus"):
         expand({"lattice": "square", "J": 0.1}, 4, solver={"ansatz": "phva"})
