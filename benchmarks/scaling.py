@@ -10,10 +10,10 @@ from functools import cache
 import common
 
 HEAVY = {
-    "Deep circuits on 12 sites, 6 seeds": {
+    "Deep circuits on 12 sites, 20 seeds": {
         "model": {"lattice": "square", "J": 0.328},
         "cluster": {"cells": [4, 3]},
-        "solver": {"layers": "3N", "max_iterations": 3000, "seed": list(range(6))},
+        "solver": {"layers": "3N", "max_iterations": 3000, "seed": list(range(20))},
     },
 }
 

@@ -21,11 +21,12 @@ if TYPE_CHECKING:
 FORMAT = 2
 # How each format keeps its records. A store stays in the format in which it was made.
 _SHELVES: dict[int, type[Shelf]] = {1: FolderShelf, 2: ZipShelf}
+_AS_TEXT = json.JSONEncoder(sort_keys=True, allow_nan=False, check_circular=False)
 
 
 def digest(identity: Any) -> str:
     """The key of anything that JSON can hold: the first 32 hexadecimal digits of its SHA-256."""
-    text = json.dumps(identity, sort_keys=True, allow_nan=False)
+    text = _AS_TEXT.encode(identity)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

@@ -69,7 +69,7 @@ def collect_rarely() -> None:
 
     The libraries make very many objects as they load, and searching those slows the start.
     """
-    gc.set_threshold(100_000)
+    gc.set_threshold(100_000, 50)
 
 
 def free_port() -> int:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,7 +20,7 @@ _COUNTS = ("evaluations", "two_qubit_gates", "shots")
 
 
 class _Tidy(list[Any]):
-    """A list of numbers that needs no more tidying. Most of a document's numbers lie in such."""
+    """A list that needs no more tidying. Most of a document's numbers lie in such."""
 
 
 def json_numbers(values: Any) -> Any:
@@ -73,7 +75,7 @@ def _seconds(point: xr.Dataset) -> dict[str, Any]:
 
 def document(result: Result, tasks: dict[str, int] | None = None) -> dict[str, Any]:
     """The whole JSON of a result: the fields that all kinds share, and those of its layout."""
-    dataset, point_json = result.dataset, result.layout.point_json or _all_fields
+    dataset = result.dataset
     top = {name: dataset.attrs[name] for name in ("name", "kind", "store", "group")}
     top["energy_unit"] = result.campaign.model.energy_unit
     if "k" in dataset.dims and "k_over_pi" in dataset:
@@ -81,18 +83,28 @@ def document(result: Result, tasks: dict[str, int] | None = None) -> dict[str, A
     if tasks is not None:
         top["tasks"] = tasks
     top |= result.layout.campaign_json(dataset)
-    points, has_reference = [], result.campaign.method_table.references != "polarised"
+    if result not in _points:
+        _points[result] = _Tidy(map(_tidied, _point_documents(result)))
+    tidied: dict[str, Any] = _tidied(top | {"notes": result.notes, "points": _points[result]})
+    return tidied
+
+
+# A run both writes and prints its document, whose points take seconds in a large sweep.
+_points: WeakKeyDictionary[Result, _Tidy] = WeakKeyDictionary()
+
+
+def _point_documents(result: Result) -> Iterator[dict[str, Any]]:
+    point_json = result.layout.point_json or _all_fields
+    has_reference = result.campaign.method_table.references != "polarised"
     for planned, point, warnings in zip(
         result.campaign.points, result.points, result.warnings, strict=True
     ):
-        counts = {
-            name: int(point[name]) for name in _COUNTS if name in point and np.isfinite(point[name])
-        }
-        points.append(
+        counts = {name: float(point.variables[name].values) for name in _COUNTS if name in point}
+        yield (
             {"couplings": planned.couplings}
             | ({"solver": planned.swept} if planned.swept else {})
             | point_json(point)
-            | counts
+            | {name: int(count) for name, count in counts.items() if math.isfinite(count)}
             | _seconds(point)
             | (
                 {"reference": describe_reference(planned.model, result.lattice)}
@@ -101,5 +113,3 @@ def document(result: Result, tasks: dict[str, int] | None = None) -> dict[str, A
             )
             | {"warnings": [{"code": code, "message": text} for code, text in warnings.items()]}
         )
-    tidied: dict[str, Any] = _tidied(top | {"notes": result.notes, "points": points})
-    return tidied

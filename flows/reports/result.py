@@ -74,7 +74,7 @@ class Layout:
     """Left out, the kind cannot be overlaid."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Result:
     """A result is a reduced dataset, with the campaign that it came from and its kind's layout."""
 
