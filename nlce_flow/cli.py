@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import os
 import signal
 import sys
 from collections import Counter
@@ -132,10 +133,14 @@ def run(
 
 
 def _refuse_bad_file(file: Path, overrides: list[str] | None) -> None:
-    """Read the campaign before the solvers are imported, so that a mistake is named at once."""
+    """Read the campaign before the solvers are imported, so that a mistake is named at once.
+
+    A pipe is left alone, since it can be read only once.
+    """
     from flows.reading import load
 
-    load(file, overrides or ())
+    if os.path.isfile(file) or not os.path.exists(file):  # noqa: PTH110, PTH113 - they never raise
+        load(file, overrides or ())
 
 
 def _show(reduced: Any, tasks: dict[str, int], as_json: bool) -> None:

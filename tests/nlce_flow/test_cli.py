@@ -100,3 +100,9 @@ def test_the_public_names():
         "effective_hamiltonian",
         "run_campaign",
     ]
+
+
+@pytest.mark.slow
+def test_a_campaign_may_come_through_a_pipe():
+    text = '[model]\nlattice = "chain"\nJ = 0.1\n[expansion]\nmax_sites = 2\n'
+    assert len(nlce_json("plan", "/dev/stdin", input=text)["jobs"]) == 2
