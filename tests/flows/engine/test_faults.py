@@ -39,9 +39,9 @@ def test_a_killed_worker_resumes_from_its_checkpoint(api, undisturbed):
 def test_the_same_command_goes_on_after_each_signal(api, undisturbed):
     command, kept = ("nlce", "run", campaign("signals"), "--workers", 1, "--json"), {}
     for number, label, code, env in (
-        (signal.SIGINT, "4x1 J=0.2", 130, api.env),
-        (signal.SIGTERM, "2x2 J=0.3", 130, api.env),
-        (signal.SIGKILL, "2x2 J=0.2", -signal.SIGKILL, {}),  # with a server of its own to leave
+        (signal.SIGINT, "2x2 J=0.3", 130, api.env),
+        (signal.SIGTERM, "2x2 J=0.2", 130, api.env),
+        (signal.SIGKILL, "4x1 J=0.2", -signal.SIGKILL, {}),  # with a server of its own to leave
     ):
         with Command(*command, env=env | faults({label: "hold"})) as run:
             run.until(HELD.exists)
