@@ -4,13 +4,12 @@ Distances are in units of the lattice's shortest one.
 """
 
 import math
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from nlce.arrays import Integers, Reals
-from nlce.geometry.lattice import Bond, Lattice, distance_shell
+from nlce.geometry.lattice import Bond, Lattice
 
 # Distances within this ratio are one, since positions are typed with few digits.
 _SAME_DISTANCE = 1.001
@@ -18,12 +17,8 @@ _SAME_DISTANCE = 1.001
 _FURTHER_CELLS = 4
 
 
-def _shortest(lattice: Lattice) -> float:
-    return min(map(lattice.length, distance_shell(replace(lattice, bonds=None), 1)))
-
-
 def _cell_volume(lattice: Lattice) -> float:
-    translations = np.array(lattice.translations) / _shortest(lattice)
+    translations = np.array(lattice.translations) / lattice.shortest_distance
     return math.sqrt(np.linalg.det(translations @ translations.T))
 
 
@@ -40,7 +35,7 @@ def pair_count(lattice: Lattice, reach: float) -> float:
 
 def _around(lattice: Lattice, reach: float) -> tuple[Integers, Reals]:
     """The offsets of all cells within reach, and the distances as [offset, start, end]."""
-    unit, translations = _shortest(lattice), np.array(lattice.translations, float)
+    unit, translations = lattice.shortest_distance, np.array(lattice.translations, float)
     most = reach * unit * np.linalg.norm(np.linalg.pinv(translations), axis=0)
     most = (most + np.ptp(lattice.fractional_basis, axis=0)).astype(int) + 1
     offsets = np.indices(2 * most + 1).reshape(len(most), -1).T - most

@@ -5,7 +5,7 @@ A momentum is given as `k_over_pi`: for each translation a, the number k·a/π.
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -77,6 +77,11 @@ class Lattice:
         """The Cartesian distance between a bond's ends."""
         end = np.array(bond.offset) @ np.array(self.translations) + self.basis[bond.end]
         return math.dist(self.basis[bond.start], end)
+
+    @property
+    def shortest_distance(self) -> float:
+        """The least distance between two sites, whether or not a bond joins them."""
+        return min(map(self.length, distance_shell(replace(self, bonds=None), 1)))
 
     def path_points(self, count: int) -> Reals:
         """About `count` evenly spaced momenta along the path, its corners included."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from nlce.geometry.lattice import Bond, Lattice, Vector, distance_shell
+from nlce.geometry.lattice import Bond, Lattice, Vector
 
 # Lengths this close, as a ratio, are never taken for a distortion that was meant.
 _TOO_CLOSE = 1.03
@@ -35,7 +35,7 @@ def splits(lattice: Lattice, last_neighbour: int) -> Iterator[Split]:
 
     Lower shells matter too, since a split there changes the number of every shell beyond it.
     """
-    shortest = min(map(lattice.length, distance_shell(replace(lattice, bonds=None), 1)))
+    shortest = lattice.shortest_distance
     # Bonds that are given by hand are the first neighbours, whatever their lengths.
     for neighbour in range(1 if lattice.bonds is None else 2, last_neighbour + 1):
         inner = max(lattice.neighbours(neighbour), key=lattice.length)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from nlce.arrays import Reals
-from nlce.models.model import Matrix, Model, terms_of
+from nlce.models.model import Model, nested, terms_of
 
 # The generators of rotations about x, y and z: GENERATORS[a] @ v is the cross product of a with v.
 GENERATORS = np.cross(np.eye(3)[:, None], np.eye(3)).transpose(0, 2, 1)
@@ -88,10 +88,6 @@ def aligned(model: Model) -> Model:
         model,
         site_terms=tuple(site_terms),
         bond_terms=tuple(bond_terms),
-        probes=_nested(np.array(model.probes) @ turn.T),
-        axes=_nested(turn @ np.array(model.axes)),
+        probes=nested(np.array(model.probes) @ turn.T),
+        axes=nested(turn @ np.array(model.axes)),
     )
-
-
-def _nested(matrix: Reals) -> Matrix:
-    return tuple(map(tuple, matrix.tolist()))

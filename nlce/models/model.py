@@ -97,3 +97,8 @@ def terms_of(matrix: Reals) -> list[tuple[str, float]]:
         for index, value in np.ndenumerate(matrix)
         if value
     ]
+
+
+def nested(matrix: Reals) -> Matrix:
+    """A matrix as tuples, which a frozen value can hold and hash."""
+    return tuple(map(tuple, matrix.tolist()))

@@ -23,7 +23,7 @@ from nlce.models.exchange import (
     ExchangeSettings,
     SpinLengths,
 )
-from nlce.models.model import Model, Neglected, terms_of
+from nlce.models.model import Model, Neglected, nested, terms_of
 from nlce.models.places import Entry
 from nlce.models.polarised import Polarised
 from nlce.models.spins import LETTERS, Spins
@@ -47,10 +47,6 @@ def _form(value: Any) -> str:
 def _axis(letter: str) -> Reals:
     unit: Reals = np.eye(3)[LETTERS.index(letter)]
     return unit
-
-
-def _neglected(matrix: Reals, total: float) -> Neglected:
-    return Neglected(tuple(map(tuple, matrix.tolist())), total)
 
 
 LatticeName = Literal["chain", "ladder", "square", "triangular", "honeycomb", "kagome", "cubic"]
@@ -261,8 +257,9 @@ class ModelSettings(Table):
         site_terms = tuple(term for term in terms if len(term[0]) == 1)
         bond_terms = tuple(term for term in terms if len(term[0]) == 2)
         neglected = tuple(
-            _neglected(
-                term.value(couplings) * np.outer(*map(_axis, term.pauli)), term.neglected(lattice)
+            Neglected(
+                nested(term.value(couplings) * np.outer(*map(_axis, term.pauli))),
+                term.neglected(lattice),
             )
             for term in self.all_terms()
             if term.falloff and term.value(couplings)
@@ -282,7 +279,7 @@ class ModelSettings(Table):
             for letters, value in terms_of(entry.matrix(couplings, direction(lattice, bond)))
         )
         neglected = tuple(
-            _neglected(entry.envelope(couplings) / 4, entry.neglected(lattice))
+            Neglected(nested(entry.envelope(couplings) / 4), entry.neglected(lattice))
             for entry in exchange
             if entry.falloff and entry.is_on(couplings)
         )
@@ -298,7 +295,7 @@ class ModelSettings(Table):
             else:
                 words += terms_of(anisotropy / 4)
             site_terms += [(letters, site, value) for letters, value in words]
-        probes = tuple(map(tuple, (np.eye(3) / 2).tolist()))
+        probes = nested(np.eye(3) / 2)
         reference = self._polarised(tuple(site_terms))
         return Model(
             lattice,
