@@ -101,7 +101,8 @@ class _OwnServer:
     def revive(self) -> None:
         """Start it again if it has died, unless it keeps doing so before it listens."""
         if self._child.is_alive:
-            self._failures *= not (self._failures and _listening(self._host, self.port))
+            if self._failures and _listening(self._host, self.port):
+                self._failures = 0
         elif self._failures < _MOST_FAILURES:
             tell("The Prefect server has died, and is started again.")
             self._restart()
