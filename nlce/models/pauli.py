@@ -72,6 +72,12 @@ class Pauli(NamedTuple):
         """Whether two words commute: their letters differ on an even number of shared sites."""
         return ((self.flips & other.signs) ^ (self.signs & other.flips)).bit_count() % 2 == 0
 
+    def times(self, other: "Pauli") -> tuple["Pauli", complex]:
+        """The product of two words: the word of their masks' exclusive or, and a phase."""
+        word = Pauli.from_masks(self.flips ^ other.flips, self.signs ^ other.signs)
+        reordering = (-1) ** (self.flips & other.signs).bit_count()
+        return word, self.phase * other.phase / word.phase * reordering
+
     def elements(self, rows: Integers) -> Array:
         """The one non-zero matrix element ⟨x|P|x ^ flips⟩ of each row x in `rows`."""
         return self.phase * bit_signs(rows, self.signs)
@@ -159,15 +165,12 @@ class Hamiltonian:
     def squared(self) -> "Hamiltonian":
         """The operator H² as a sum of words, with the identity as the empty word.
 
-        Two words that anticommute cancel between their two orders. The product of two that commute
-        is, up to a sign, the word whose masks are the exclusive or of theirs.
+        Two words that anticommute cancel between their two orders.
         """
         products = []
         for (left, left_value), (right, right_value) in itertools.product(self.terms, repeat=2):
             if left.commutes(right):
-                word = Pauli.from_masks(left.flips ^ right.flips, left.signs ^ right.signs)
-                reordering = (-1) ** (left.flips & right.signs).bit_count()
-                sign = left.phase * right.phase / word.phase * reordering
+                word, sign = left.times(right)
                 products.append((word, sign.real * left_value * right_value))
         return Hamiltonian.from_terms(self.sites, products)
 
