@@ -22,7 +22,7 @@ from nlce.exact.sparse import SparseOperator, local_terms
 from nlce.geometry.isometry import Permutation
 from nlce.linear_algebra import inner, orthonormal
 from nlce.models.pauli import Hamiltonian
-from nlce.models.spins import sigma
+from nlce.models.spins import Spins, sigma
 from nlce.models.units.states import UnitStates
 from nlce.subspace import Solution, Subspace
 
@@ -34,13 +34,58 @@ _IMAGES = 6
 _FROM_LADDER = np.array([[0.5, 0.5, 0], [-0.5j, 0.5j, 0], [0, 0, 1]])
 
 
-class _Found(NamedTuple):
+class Found(NamedTuple):
     """Levels of one Sz: energies, vectors in rows, their sectors' labels, and their purities."""
 
     energies: Reals
     vectors: Array
     labels: Integers
     weights: list[float]
+
+
+class Spaces:
+    """The bases of a cluster's spins at each Sz, with H on them and the orbits of its reflections.
+
+    `leaders` holds one site of each orbit of sites. What holds for those gives all others.
+    """
+
+    def __init__(
+        self, hamiltonian: Hamiltonian, spins: Spins, symmetries: Sequence[Permutation]
+    ) -> None:
+        self._terms, self._spins = local_terms(hamiltonian, spins), spins
+        self._reflections = commuting_reflections(symmetries)
+        self._images = _images(len(spins), self._reflections)
+        leaders, self._leader_of = np.unique(self._images.min(axis=0), return_inverse=True)
+        self.leaders: list[int] = leaders.tolist()
+        self._known: dict[int | None, tuple[Basis, SparseOperator, Orbits]] = {}
+
+    def at(self, flips: int | None) -> tuple[Basis, SparseOperator, Orbits]:
+        """The states with this many flips, or with any."""
+        if flips not in self._known:
+            basis = Basis(self._spins, flips)
+            orbits = Orbits(len(self._spins), self._reflections, basis.permuted)
+            self._known[flips] = basis, SparseOperator(self._terms, basis), orbits
+        return self._known[flips]
+
+    def on_all_sites(self, on_leaders: Array, labels: Integers) -> Array:
+        """The amplitudes ⟨level|σ|ground⟩ as [level, site, operator], from those on the leaders.
+
+        A reflection R takes a site to its leader, and σ there is R·σ·R. So the two differ by the
+        signs that R has in the two states. `labels` holds the sums of their sectors' labels.
+        """
+        products = np.array(list(itertools.product((0, 1), repeat=len(self._reflections))), int)
+        signs = (-1) ** (labels @ products[self._images.argmin(axis=0)].T)
+        result: Array = signs[..., None] * on_leaders[:, self._leader_of]
+        return result
+
+
+def ground_level(spaces: Spaces, bare: UnitStates) -> Found:
+    """The lowest level that overlaps the reference, with the phase of `Subspace.ground_vector`."""
+    home, operator, orbits = spaces.at(bare.flips[0])
+    start = bare_vector(bare, 0, home)
+    found = _levels(operator, orbits, start[None], lowest)
+    found.vectors[0] /= np.sign(np.vdot(start, found.vectors[0]))
+    return found
 
 
 def diagonalise_units(
@@ -52,40 +97,19 @@ def diagonalise_units(
     flavour. As many levels are kept as there are such particles, Sz by Sz. The result holds their
     energies, their overlaps with the bare states, and each spin's amplitudes from the ground state.
     """
-    terms, reflections = local_terms(hamiltonian, bare.spins), commuting_reflections(symmetries)
-    images = _images(len(bare.spins), reflections)
-    leaders, which = np.unique(images.min(axis=0), return_inverse=True)
-
-    @cache
-    def space(flips: int | None) -> tuple[Basis, SparseOperator, Orbits]:
-        basis = Basis(bare.spins, flips)
-        return (
-            basis,
-            SparseOperator(terms, basis),
-            Orbits(len(bare.spins), reflections, basis.permuted),
-        )
-
-    home = space(bare.flips[0])[0]
-    start = bare_vector(bare, 0, home)
-    lowest_level = _levels(*space(home.flips)[1:], start[None], lowest)
+    spaces = Spaces(hamiltonian, bare.spins, symmetries)
+    home, lowest_level = spaces.at(bare.flips[0])[0], ground_level(spaces, bare)
     ground = lowest_level.vectors[0]
-    ground /= np.sign(np.vdot(start, ground))  # the phase that `Subspace.ground_vector` gives it
 
-    def matrices(found: _Found, basis: Basis) -> tuple[Reals, Array, Array, list[float]]:
+    def matrices(found: Found, basis: Basis) -> tuple[Reals, Array, Array, list[float]]:
         """The levels' parts of the subspace. Their vectors need not be kept after that."""
-        # A reflection R takes a site to its orbit's leader, and σ there is R·σ·R. So the amplitudes
-        # on the leaders give all others, up to the signs that R has in the two states.
-        on_leaders = _transitions(found.vectors, basis, ground, home, leaders.tolist())
-        used = np.array(list(itertools.product((0, 1), repeat=len(reflections))), int)[
-            images.argmin(axis=0)
-        ]
-        signs = (-1) ** ((found.labels + lowest_level.labels) @ used.T)
-        transitions = signs[..., None] * on_leaders[:, which]
+        on_leaders = _transitions(found.vectors, basis, ground, home, spaces.leaders)
+        transitions = spaces.on_all_sites(on_leaders, found.labels + lowest_level.labels)
         return found.energies, _overlaps(bare, found.vectors, basis), transitions, found.weights
 
     parts = [matrices(lowest_level, home)]
     for flips in dict.fromkeys(bare.flips[1:]):
-        basis, operator, orbits = space(flips)
+        basis, operator, orbits = spaces.at(flips)
         wanted = [state for state in bare.excitations if bare.flips[state] == flips]
         parts.append(
             matrices(
@@ -112,7 +136,7 @@ def _images(sites: int, reflections: list[Permutation]) -> Integers:
     return images
 
 
-def _levels(operator: SparseOperator, orbits: Orbits, guesses: Array, choose: Choice) -> _Found:
+def _levels(operator: SparseOperator, orbits: Orbits, guesses: Array, choose: Choice) -> Found:
     """One level for each guess, chosen sector by sector by the weight in the guesses' span."""
     energies: list[Reals] = []
     labels: list[tuple[int, ...]] = []
@@ -134,7 +158,7 @@ def _levels(operator: SparseOperator, orbits: Orbits, guesses: Array, choose: Ch
             "the cluster's ground state is too far from the reference for its particles to be told "
             "apart; weaken the couplings between units, or choose another [reference]"
         )
-    return _Found(np.concatenate(energies), vectors, np.array(labels, int), weights)
+    return Found(np.concatenate(energies), vectors, np.array(labels, int), weights)
 
 
 def bare_vector(bare: UnitStates, state: int, basis: Basis) -> Array:
@@ -182,7 +206,7 @@ def _transitions(
     amplitudes = np.zeros((len(vectors), len(sites), 3), complex)
     for number, gained_flips in enumerate((-1, 1, 0)):
         if basis.flips is None or home.flips is None or basis.flips - home.flips == gained_flips:
-            operators = [((site,), _ladder(basis.spins[site])[number]) for site in sites]
+            operators = [((site,), ladder_matrices(basis.spins[site])[number]) for site in sites]
             # A few images at a time take little memory, and still read the vectors seldom.
             for first in range(0, len(sites), _IMAGES):
                 images = applied(operators[first : first + _IMAGES], ground, home, basis)
@@ -192,7 +216,8 @@ def _transitions(
 
 
 @cache
-def _ladder(spin: int) -> Reals:
+def ladder_matrices(spin: int) -> Reals:
+    """X + iY, X - iY and Z of one spin."""
     x, y, z = sigma((spin,))[0]
     return np.array([x + 1j * y, x - 1j * y, z]).real
 
