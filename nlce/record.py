@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from nlce.arrays import Array
+from nlce.poles import Poles, Response
 from nlce.subspace import Solution, Subspace
 
 
@@ -52,7 +53,20 @@ def solution_record(solution: Solution) -> Record:
         if (matrix := getattr(subspace, part.name)) is not None
     }
     facts = {"purity": solution.purity, "refined_purity": solution.refined_purity}
-    return Record(arrays, facts | {"exact": solution.is_exact})
+    record = Record(arrays, facts | {"exact": solution.is_exact})
+    return record | response_record(solution.response) if solution.response else record
+
+
+def response_record(response: Response) -> Record:
+    """Pack a cluster's poles, with the prefix "pole_", and those of their check with "check_"."""
+    parts = {"pole_": response.poles} | ({"check_": response.check} if response.check else {})
+    return Record(
+        {
+            prefix + name: values
+            for prefix, poles in parts.items()
+            for name, values in poles._asdict().items()
+        }
+    )
 
 
 def solution_from(record: Record) -> Solution:
@@ -62,11 +76,16 @@ def solution_from(record: Record) -> Solution:
         names = [part.name for part in fields(Subspace) if prefix + part.name in record.arrays]
         return Subspace(**{name: record.arrays[prefix + name] for name in names})
 
-    subspace = read("")
+    def poles(prefix: str) -> Poles | None:
+        names = [prefix + name for name in Poles._fields]
+        return Poles(*map(record.arrays.__getitem__, names)) if names[0] in record.arrays else None
+
+    subspace, found = read(""), poles("pole_")
     refined = read("refined_") if "refined_overlap" in record.arrays else None
     return Solution(
         subspace,
         subspace if record.facts["exact"] else refined,
         purity=record.facts["purity"],
         refined_purity=record.facts.get("refined_purity"),
+        response=Response(found, poles("check_")) if found else None,
     )

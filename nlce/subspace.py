@@ -8,6 +8,7 @@ import scipy
 from nlce.arrays import Array, Reals
 from nlce.linear_algebra import inner
 from nlce.models.bare_states import BareStates
+from nlce.poles import Response
 
 # A level with less `purity` than this no longer counts as one particle.
 LEAST_PURITY = 0.75
@@ -68,6 +69,7 @@ class Solution:
     exact solver gives the subspace itself. `replicas` are copies of a measured subspace from
     resampled shots, whose spread is its statistical error. `purity` and `refined_purity` are what
     the function `purity` gives for the two subspaces, where the solver has their state vectors.
+    The `response` is there if a Green's function was asked for.
     """
 
     subspace: Subspace
@@ -75,6 +77,7 @@ class Solution:
     replicas: tuple[Subspace, ...] = ()
     purity: float | None = None
     refined_purity: float | None = None
+    response: Response | None = None
 
     @property
     def band_purity(self) -> float | None:
