@@ -64,6 +64,19 @@ class Lattice:
         result: Reals = np.array(self.basis) @ np.linalg.pinv(np.array(self.translations))
         return result
 
+    @property
+    def across(self) -> Reals:
+        """Unit vectors for the directions that the translations leave, such as a ladder's rung.
+
+        Each is the next Cartesian axis, less its part along the translations and the earlier ones.
+        """
+        known = np.array(self.translations, float)
+        for axis in np.eye(known.shape[1]):
+            rest = axis - axis @ np.linalg.pinv(known) @ known
+            if np.linalg.norm(rest) > 0.1:
+                known = np.vstack([known, rest / np.linalg.norm(rest)])
+        return known[self.dimension :]
+
     def neighbours(self, shell: int = 1) -> tuple[Bond, ...]:
         """The bonds of one cell to its first, second, … neighbours, each pair once.
 

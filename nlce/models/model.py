@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlce.arrays import Integers, Reals
+from nlce.arrays import Array, Integers, Reals
 from nlce.geometry.lattice import Bond, Lattice
 from nlce.geometry.magnetic_cell import MagneticCell
 from nlce.models.reference import Reference
@@ -41,6 +41,7 @@ class Model:
             of those of all rows.
         axes: The rows are the directions that X, Y and Z have in the user's frame.
         neglected: What the couplings that fall off with the distance have beyond their range.
+        k_across: The momentum over π with which it is probed along each of `Lattice.across`.
     """
 
     lattice: Lattice
@@ -52,6 +53,7 @@ class Model:
     probes: Matrix = _IDENTITY[:1]
     axes: Matrix = _IDENTITY
     neglected: tuple[Neglected, ...] = ()
+    k_across: tuple[float, ...] = ()
 
     @cached_property
     def magnetic_cell(self) -> MagneticCell:
@@ -66,6 +68,15 @@ class Model:
     def sublattices(self, cells: Integers, sites: Integers) -> Integers:
         """The number within the magnetic cell of each site, given its cell and its number there."""
         return self.magnetic_cell.numbers(cells) * self.lattice.cell_sites + sites
+
+    def phases_across(self, k_across: Reals | None = None) -> Array:
+        """exp(ik·r) of each sublattice, for the model's momentum across the lattice or for others.
+
+        The last axis of `k_across` runs along `Lattice.across`, and gives way to the sublattices.
+        """
+        k = np.array(self.k_across) if k_across is None else k_across
+        heights = self.lattice.across[: k.shape[-1]] @ np.array(self.lattice.basis).T
+        return np.tile(np.exp(1j * np.pi * k @ heights), len(self.magnetic_cell))
 
     def site_matrices(self) -> tuple[Reals, Reals]:
         """The site terms as fields[site, letter] and as symmetric anisotropies[site, ·, ·]."""
