@@ -41,6 +41,47 @@ class Outlook:
     tail_error: Array
 
 
+class Milestones:
+    """The `orders` of an expansion by which its convergence is judged, and their `reaches`."""
+
+    def __init__(self, expansion: Expansion) -> None:
+        self._expansion, indices = expansion, truncation.milestones(expansion.reaches)
+        self.orders = [expansion.orders[index] for index in indices]
+        self.reaches: Reals = expansion.reaches[indices]
+
+    def outlook(
+        self,
+        series: list[Array],
+        zone: list[Array],
+        habit: truncation.Habit,
+        tail: Array,
+        factor: float = 1.0,
+        least_error: Array | float = 0.0,
+    ) -> Outlook:
+        """Join a quantity's truncation error and its `tail` into an outlook.
+
+        `series`, `zone` and `habit` are as for `truncation.truncation_error`, whose result is
+        multiplied by `factor` and raised to `least_error`.
+        """
+        unknown = np.full(np.shape(series[-1]), np.nan)
+        rounding = np.full(unknown.shape, self._expansion.rounding * np.abs(zone[-1]).max())
+        if self._expansion.is_complete:
+            return Outlook(rounding, 0 * rounding, rounding)
+        if len(series) < 2:
+            return Outlook(unknown, unknown, unknown)
+        error = factor * truncation.truncation_error(series, zone, self.reaches, habit) + rounding
+        if np.abs(zone[-1] - zone[-2]).max() < rounding.max():  # the orders have converged
+            return Outlook(error, 0 * rounding, error)
+        if self.orders[-2] < self._expansion.bonded_sites:
+            tail = unknown  # a bond entered in the last step, which thus predicts nothing
+        error = np.maximum(error, least_error)
+        if self._expansion.scheme.has_uneven_orders:
+            changes = map(truncation.rms, np.diff(zone, axis=0)[::-1])
+            error = np.maximum(error, max(map(operator.mul, _UNEVEN_SHARES, changes)))
+        tail_error = habit.tail_share * (np.abs(tail) + error)
+        return Outlook(np.fmax(error, _TAIL_MARGIN * np.abs(tail)), tail, tail_error)
+
+
 class Convergence:
     """Sums an expansion at its milestones, and gives the `Outlook` of each quantity.
 
@@ -53,9 +94,8 @@ class Convergence:
     def __init__(self, expansion: Expansion, totals: Totals, purity: float = 1) -> None:
         self._expansion, self._totals = expansion, totals
         self._irregularity = 1 + _IMPURITY_FACTOR * max(0, 1 - purity)
-        indices = truncation.milestones(expansion.reaches)
-        self._orders = [expansion.orders[index] for index in indices]
-        self._reaches = expansion.reaches[indices]
+        self._milestones = Milestones(expansion)
+        self._orders, self._reaches = self._milestones.orders, self._milestones.reaches
         self._grid = expansion.lattice.zone_grid()
         self.raw_sums = self._summed(self._orders)
         self.sums = list(map(expansion.with_all_bonds, self.raw_sums, self._orders))
@@ -96,7 +136,9 @@ class Convergence:
         series = [np.array(total.energy) for total in self.sums]
         habit = truncation.PAIRED_ENERGY if self._expansion.keeps_parity else truncation.ENERGY
         factor = 1.0 if self._expansion.lattice.dimension == 1 else _LOOP_FACTOR
-        return self._outlook(series, series, habit, energy_tail(series, self._reaches), factor)
+        return self._milestones.outlook(
+            series, series, habit, energy_tail(series, self._reaches), factor
+        )
 
     def omega(self, k_over_pi: Reals) -> Outlook:
         """The outlook of the dispersion, as [k, band]."""
@@ -134,7 +176,7 @@ class Convergence:
             tail = np.where(power < -np.abs(series[-1]) / 2, power, tail)
         # Where the second estimate of ω² is negative, ω may as well vanish.
         least = np.abs(series[-1]) * ((squares[-1] < 0) & np.isnan(tail))
-        outlook = self._outlook(
+        outlook = self._milestones.outlook(
             series, self.zone, self._band_habit, tail, self._irregularity, least
         )
         # A tail is known better where ω alone, summed as a geometric series, gives the same.
@@ -148,48 +190,18 @@ class Convergence:
             [total.spectral_weight(k) for total in self.raw_sums] for k in (k_over_pi, self._grid)
         )
         no_tail = np.nan * series[-1]
-        return self._outlook(series, zone, truncation.WEIGHT, no_tail, self._irregularity)
+        return self._milestones.outlook(
+            series, zone, truncation.WEIGHT, no_tail, self._irregularity
+        )
 
     def moments(self) -> Outlook:
         """The outlook of the local moments, as [sublattice, axis]. They are not extrapolated."""
         series = [total.moments for total in self.raw_sums]
         # A sublattice's largest error serves for all three axes, which a rotation would mix.
-        outlook = self._outlook(series, series, truncation.WEIGHT, np.nan * series[-1])
+        outlook = self._milestones.outlook(series, series, truncation.WEIGHT, np.nan * series[-1])
         return replace(
             outlook, truncation=0 * series[-1] + outlook.truncation.max(axis=1, keepdims=True)
         )
-
-    def _outlook(
-        self,
-        series: list[Array],
-        zone: list[Array],
-        habit: truncation.Habit,
-        tail: Array,
-        factor: float = 1.0,
-        least_error: Array | float = 0.0,
-    ) -> Outlook:
-        """Join a quantity's truncation error and its `tail` into an outlook.
-
-        `series`, `zone` and `habit` are as for `truncation.truncation_error`, whose result is
-        multiplied by `factor` and raised to `least_error`.
-        """
-        unknown = np.full(np.shape(series[-1]), np.nan)
-        rounding = np.full(unknown.shape, self._expansion.rounding * np.abs(zone[-1]).max())
-        if self._expansion.is_complete:
-            return Outlook(rounding, 0 * rounding, rounding)
-        if len(series) < 2:
-            return Outlook(unknown, unknown, unknown)
-        error = factor * truncation.truncation_error(series, zone, self._reaches, habit) + rounding
-        if np.abs(zone[-1] - zone[-2]).max() < rounding.max():  # the orders have converged
-            return Outlook(error, 0 * rounding, error)
-        if self._orders[-2] < self._expansion.bonded_sites:
-            tail = unknown  # a bond entered in the last step, which thus predicts nothing
-        error = np.maximum(error, least_error)
-        if self._expansion.scheme.has_uneven_orders:
-            changes = map(truncation.rms, np.diff(zone, axis=0)[::-1])
-            error = np.maximum(error, max(map(operator.mul, _UNEVEN_SHARES, changes)))
-        tail_error = habit.tail_share * (np.abs(tail) + error)
-        return Outlook(np.fmax(error, _TAIL_MARGIN * np.abs(tail)), tail, tail_error)
 
 
 def _gap(total: Sum) -> Array:

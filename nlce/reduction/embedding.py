@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.clusters.cluster import Cluster
@@ -34,6 +35,7 @@ class Slots(NamedTuple):
     firsts: Integers
     counts: Integers
     positions: Reals
+    are_sites: bool = False
 
     @classmethod
     def of_flavours(cls, model: Model) -> Self:
@@ -49,7 +51,7 @@ class Slots(NamedTuple):
     def of_sites(cls, model: Model) -> Self:
         numbers = np.arange(model.magnetic_sites)
         positions = np.tile(model.lattice.fractional_basis, (len(model.magnetic_cell), 1))
-        return cls(model, numbers, np.ones_like(numbers), positions)
+        return cls(model, numbers, np.ones_like(numbers), positions, are_sites=True)
 
     def firsts_in(self, cluster: Cluster) -> Integers:
         """For each site of a cluster, the number of its first slot among the cluster's."""
@@ -171,16 +173,16 @@ def _embedded(rows: Slots, columns: Slots, terms: list[tuple[Embedding, Array]])
     targets = (hop * shape[1] + rows.firsts[starts]) * shape[2] + columns.firsts[ends]
     sources, width = row_starts[i] + first_columns[j], width_at[i]
     heights, widths = rows.counts[starts], columns.counts[ends]
-    flat = elements.reshape(len(elements), -1)
-    amplitudes = np.zeros((math.prod(shape), flat.shape[1]), complex)
+    entries = []
     for a, b in itertools.product(range(rows.counts.max()), range(columns.counts.max())):
         has = np.flatnonzero((a < heights) & (b < widths))
         places = targets[has] + a * shape[2] + b, sources[has] + a * width[has] + b
-        for total, values in zip(amplitudes.T, flat.T, strict=True):
-            products = weights[has] * values[places[1]]
-            total += np.bincount(places[0], products.real, len(total))
-            if np.iscomplexobj(products):
-                total += 1j * np.bincount(places[0], products.imag, len(total))
+        entries.append((weights[has], *places))
+    factors, *indices = map(np.concatenate, zip(*entries, strict=True))
+    summing = scipy.sparse.coo_array((factors, indices), shape=(math.prod(shape), len(elements)))
+    # The real and imaginary parts are summed as two columns, which spares complex products.
+    flat = np.ascontiguousarray(elements, complex).reshape(len(elements), -1).view(float)
+    amplitudes = np.ascontiguousarray(summing @ flat).view(complex)
     return Hopping(rows, columns, offsets, amplitudes.reshape(*shape, *elements.shape[1:]))
 
 
@@ -191,7 +193,9 @@ def band_amplitudes(bands: Array, transitions: Hopping, k_over_pi: Reals) -> Arr
     `transitions` and n the sites of a magnetic cell, they are Σab conj(u[k, a, band])·B[k, a,
     b]/√n. Their squared magnitudes add up to the spectral weight.
     """
-    projected: Array = bands.conj().transpose(0, 2, 1) @ transitions.bloch(k_over_pi).sum(axis=2)
+    phases = transitions.columns.model.phases_across()
+    summed = np.tensordot(transitions.bloch(k_over_pi), phases, (2, 0))
+    projected: Array = bands.conj().transpose(0, 2, 1) @ summed
     return projected / math.sqrt(len(transitions.columns.positions))
 
 

@@ -34,7 +34,8 @@ class Expansion:
         self._transformation, self._flavours = transformation, Slots.of_flavours(self.model)
 
     @cached_property
-    def _symmetries(self) -> list[Symmetry]:
+    def symmetries(self) -> list[Symmetry]:
+        """The symmetries over which every sum is averaged."""
         return [] if self.scheme.keeps_point_group else symmetries_beyond_boxes(self.model)
 
     @cached_property
@@ -55,7 +56,7 @@ class Expansion:
         if not all(cluster in solved for cluster in embeddings):
             return None
         terms = ((where, solved[where.cluster]) for where in itertools.chain(*embeddings.values()))
-        return Sum(self._flavours, tuple(terms), self._symmetries)
+        return Sum(self._flavours, tuple(terms), self.symmetries)
 
     def totals(self, solved: Mapping[Cluster, EffectiveHamiltonian]) -> Totals:
         """The `total` of every order. A sum works out a quantity only once it is asked for."""
@@ -68,7 +69,7 @@ class Expansion:
             for cluster in solved
             for where in self.last_embeddings[cluster]
         )
-        return Sum(self._flavours, tuple(terms), self._symmetries)
+        return Sum(self._flavours, tuple(terms), self.symmetries)
 
     def with_all_bonds(self, total: Sum, order: int) -> Sum:
         """A low order's sum, with the bonds that its clusters lack added in first order.
@@ -92,7 +93,7 @@ class Expansion:
                     )
                     for where in of_cluster
                 ]
-        return Sum(self._flavours, tuple(terms), self._symmetries)
+        return Sum(self._flavours, tuple(terms), self.symmetries)
 
     def _cluster_weights(self, order: int) -> dict[Cluster, int]:
         """Each cluster's net weight at an order, summed over its embeddings."""

@@ -74,13 +74,16 @@ def _on_reference(model: Model, motion: Motion) -> Symmetry | None:
     return Symmetry(motion.matrix, flavours, Moved(sublattices, shifts, np.ones(len(sites))))
 
 
-def averaged(hopping: Hopping, symmetries: list[Symmetry], *, to_sites: bool = False) -> Hopping:
-    """The mean of a matrix's images. Its rows are flavours, and its columns flavours or sites."""
+def averaged(hopping: Hopping, symmetries: list[Symmetry]) -> Hopping:
+    """The mean of a matrix's images."""
     if not symmetries:
         return hopping
     parts = []
     for symmetry in symmetries:
-        rows, columns = symmetry.flavours, symmetry.sites if to_sites else symmetry.flavours
+        rows, columns = (
+            symmetry.sites if slots.are_sites else symmetry.flavours
+            for slots in (hopping.rows, hopping.columns)
+        )
         factors = np.outer(rows.phases, columns.phases.conj()) / len(symmetries)
         further = (1,) * (hopping.amplitudes.ndim - 3)
         # Slots that shift alike keep their offsets, and so can be moved together.

@@ -127,7 +127,7 @@ def thermodynamic_limit(
         trained = Convergence(expansion, as_solved, purity) if refined else best
         _add_outlooks(limit, k_over_pi, best, trained if measured is None else None)
 
-    _add_range_errors(limit, expansion.model)
+    add_range_errors(limit, expansion.model)
     margin = np.nan_to_num(limit.energy.truncation) + limit.energy.solver
     limit.warnings |= stability.ground_state_warning(expansion.model, refined_top.energy - margin)
     if limit.top.has_band:
@@ -258,7 +258,7 @@ def _add_solver_errors(
         limit.weight.solver[...] = np.maximum(errors.weight, 1.1 * shifted)
 
 
-def _add_range_errors(limit: Limit, model: Model) -> None:
+def add_range_errors(limit: Limit, model: Model) -> None:
     """Fill in the error that a coupling's range leaves, and add it to that of extrapolations."""
     quantities = limit.energy, limit.omega, limit.gap, limit.weight, limit.moments
     if not model.neglected:
@@ -270,7 +270,9 @@ def _add_range_errors(limit: Limit, model: Model) -> None:
     for quantity in (limit.omega, limit.gap):
         quantity.range[...] = errors.of_band(quantity.value)
     # Both follow from the states, which change by a mode's shift over its energy.
-    limit.weight.range[...] = limit.weight.value.max() * limit.omega.range / limit.omega.value
+    limit.weight.range[...] = (
+        np.fmax.reduce(limit.weight.value, axis=None) * limit.omega.range / limit.omega.value
+    )
     limit.moments.range[...] = max(model.spins) / 2 * errors.particle / errors.cost
     for quantity in quantities:
         quantity.extrapolated_error += quantity.range

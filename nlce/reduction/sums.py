@@ -152,7 +152,7 @@ class Sum:
             if (amplitudes := solved.amplitudes) is not None
         ]
         summed = embed(self.flavours, Slots.of_sites(self.model), known)
-        return averaged(summed, self.symmetries, to_sites=True)
+        return averaged(summed, self.symmetries)
 
     def band_vectors(self, k_over_pi: Reals) -> Array:
         """The eigenvectors of H_eff(k), as [k, flavour, band]. Each has a definite Sz, if any."""
