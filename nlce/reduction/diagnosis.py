@@ -16,7 +16,7 @@ LEAST_CONDITIONING = 0.02
 # A ground energy or an excitation is grossly off beyond these parts of its true magnitude.
 GROSS_ENERGY = 0.01
 GROSS_EXCITATION = 0.05
-_BETTER_CIRCUITS = "deepen the circuits, or let solver.tolerance do it"
+BETTER_CIRCUITS = "deepen the circuits, or let solver.tolerance do it"
 # The orders have not settled if the last step moved ω by the first of these parts of its largest
 # value, or by the second and more than the step before.
 _LARGE_STEP = 0.1
@@ -36,7 +36,8 @@ def isolation_warning(purities: Mapping[str, float | None], wording: Wording) ->
     return {
         "band-not-isolated": (
             f"the band meets other states: on cluster {name} a level is only {least:.0%} "
-            f"one-particle. To part them, {wording.remedy}; [tangent] needs no band"
+            f"one-particle. To part them, {wording.remedy}; "
+            'expansion.transformation = "green" needs no isolated band'
         )
     }
 
@@ -52,7 +53,7 @@ def circuit_warning(trained: Sum, refined: Sum, expansion: Expansion) -> dict[st
             findings.append(f"omega by about {shift:.2g}")
     if not findings:
         return {}
-    return {"inaccurate-circuit": f"the circuits miss {' and '.join(findings)}; {_BETTER_CIRCUITS}"}
+    return {"inaccurate-circuit": f"the circuits miss {' and '.join(findings)}; {BETTER_CIRCUITS}"}
 
 
 def band_warnings(
@@ -69,7 +70,7 @@ def band_warnings(
     if reported.gap < -rounding:
         cause = f"{wording.state} is not the ground state; {wording.remedy}, or use [tangent]"
         if refined.gap >= -rounding:
-            cause = f"the circuits or the shots are to blame; {_BETTER_CIRCUITS}, or add shots"
+            cause = f"the circuits or the shots are to blame; {BETTER_CIRCUITS}, or add shots"
         found["negative-gap"] = f"the gap is negative ({reported.gap:.3g}): {cause}"
     if expansion.is_complete:
         return found
@@ -113,8 +114,8 @@ def dark_band_notes(total: Sum) -> list[str]:
         ]
     return [
         "The bands have no spectral weight at these momenta, where the spins of a unit scatter in "
-        "phase and cancel. To reach momenta along the units, give model.lattice one more "
-        "translation in that direction."
+        "phase and cancel. For a momentum along the units, set output.k_across; where sites "
+        "have no component in that direction yet, give model.lattice one."
     ]
 
 

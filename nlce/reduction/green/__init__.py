@@ -1,0 +1,1 @@
+"""The Green's function of the infinite lattice, which needs no choice of levels."""

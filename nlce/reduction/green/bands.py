@@ -1,0 +1,183 @@
+"""The bands of a Green's function: at each momentum, its poles of most weight.
+
+As many are taken as the magnetic cell has flavours. They are weighed by the active operators, so
+that a band is found also where the probed operators do not see it.
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nlce.arrays import Array, Reals
+from nlce.poles import GAINED_SZ
+from nlce.reduction.green.channels import Channel, pivoted
+from nlce.reduction.green.continuation import Fitted, positive_poles
+from nlce.reduction.green.sums import GreenSums
+
+# G is sampled this far above the real axis, and over this range, in costs of a bare particle.
+_HEIGHT = 0.35
+_SAMPLES = np.arange(-1.5, 3.5, 0.7 * _HEIGHT) + 1j * _HEIGHT
+_FARTHEST, _HALVINGS = 8.0, 6
+# A pole with less weight than this, where a bare particle has 1 or 2, is no band.
+_LEAST_WEIGHT = 0.03
+# A pole is sharp if its spread is below this part of the way to the nearest rival, which is any
+# other with this part of its weight. In a continuum, poles lie only a spread or two apart.
+_SHARP, _RIVAL = 0.25, 0.25
+
+
+class Bands(NamedTuple):
+    """Ascending bands as [k, band], with NaN where there is no pole of any weight.
+
+    `components` are their residues in `GreenSums.components`, as [k, band, σ, σ']. `sz` is what
+    they add to the conserved spin, if there is one.
+    """
+
+    omega: Reals
+    components: Array
+    is_sharp: Array
+    sz: Reals
+
+
+class _Pole(NamedTuple):
+    weight: float
+    omega: float
+    is_sharp: bool
+    sz: float
+    channel: Channel
+    copy: tuple[int, ...]
+    row: Array
+
+
+class BandFinder:
+    """Finds the bands of each of the `sums`, at any momenta."""
+
+    def __init__(self, sums: GreenSums) -> None:
+        self._sums, flavours = sums, sums.model.reference.flavours
+        self.cost = max(sums.model.reference.level_spacings)
+        self._wanted = Counter(flavour.sz for flavour in flavours)
+        self._z = np.append(0, self.cost * _SAMPLES)
+        self._origins = {each: self._origin(each) for each in sums.channels if each.active.size}
+        self._inverses = {
+            channel: sums.inverses(channel, origin + self._z)
+            for channel, origin in self._origins.items()
+        }
+
+    def _origin(self, channel: Channel) -> float:
+        """A frequency between a channel's positive terms and its negative ones.
+
+        A uniform field moves it away from zero. In a saturated magnet, one kind is missing.
+        """
+        if len(channel.operators) > 1 or not GAINED_SZ[channel.operators[0]]:
+            return 0.0
+        order, poles = self._sums.summands[0]
+        largest = max(self._sums.expansion.scheme.embeddings(order), key=lambda each: each.sites)
+        places, signs, rows = channel.terms(poles[largest])
+        is_heavy = (np.abs(rows) ** 2).sum(axis=1) > 1e-2
+        above, below = places[is_heavy & (signs > 0)], places[is_heavy & (signs < 0)]
+        if len(above) and len(below):
+            return float(above.min() + below.max()) / 2
+        return float(above.min() - self.cost if len(above) else below.max() + self.cost)
+
+    def bands(self, summand: int, k_over_pi: Reals, factors: Array) -> Bands:
+        """The bands of one sum. `factors` are as for `GreenSums.components`."""
+        shape, sums = (len(k_over_pi), self._wanted.total()), self._sums
+        found = Bands(
+            np.full(shape, np.nan),
+            np.full((*shape, 3, 3), np.nan, complex),
+            np.zeros(shape, bool),
+            np.full(shape, np.nan),
+        )
+        for number, k in enumerate(k_over_pi[:, None]):
+            poles = [pole for channel in self._origins for pole in self._poles(channel, summand, k)]
+            for band, pole in enumerate(sorted(self._heaviest(poles), key=self._rank)):
+                residue = np.outer(pole.row.conj(), pole.row)[None, None]
+                parts = sums.of_spins(pole.channel, residue, k, factors[[number]], [pole.copy])
+                values = pole.omega, parts[0, 0], pole.is_sharp, pole.sz
+                for array, value in zip(found, values, strict=True):
+                    array[number, band] = value
+        return found
+
+    def _rank(self, pole: _Pole) -> float:
+        """The energy, with degenerate bands parted by their Sz."""
+        return pole.omega - 1e-9 * self.cost * float(np.nan_to_num(pole.sz))
+
+    def _poles(self, channel: Channel, summand: int, k: Reals) -> list[_Pole]:
+        inverse = self._sums.at_momenta(channel, self._inverses[channel][summand], k)[0]
+        green = pivoted(inverse, channel.projector)
+        fitted = positive_poles(self._z, green, channel.active, self._sums.expansion.rounding)
+        fitted = Fitted(*(part[fitted.places < _FARTHEST * self.cost] for part in fitted))
+        seen = fitted.rows @ channel.active
+        weights, are_sharp = (np.abs(seen) ** 2).sum(axis=1), self._are_sharp(fitted, seen)
+        return [
+            _Pole(
+                weights[n],
+                fitted.places[n] + self._origins[channel],
+                are_sharp[n],
+                np.nan if None in self._wanted else GAINED_SZ[copy[0]],
+                channel,
+                copy,
+                fitted.rows[n],
+            )
+            for copy in channel.copies
+            for n in np.flatnonzero(weights > _LEAST_WEIGHT)
+        ]
+
+    def _are_sharp(self, fitted: Fitted, seen: Array) -> Array:
+        """Whether each pole stands apart. Another band is no rival, as other operators make it."""
+        shared = np.abs(seen.conj() @ seen.T) ** 2
+        is_rival = (shared > _RIVAL * shared.diagonal()[:, None]) & ~np.eye(len(seen), dtype=bool)
+        distances = np.abs(fitted.places[:, None] - fitted.places)
+        room = distances.min(axis=1, initial=self.cost, where=is_rival)
+        result: Array = fitted.spreads < _SHARP * room + 1e-4 * self.cost
+        return result
+
+    def _heaviest(self, poles: Sequence[_Pole]) -> list[_Pole]:
+        """For each flavour one pole, of its Sz if that is conserved."""
+        ranked = sorted(poles, key=lambda pole: -pole.weight)
+        return [
+            pole
+            for sz, count in self._wanted.items()
+            for pole in [each for each in ranked if sz is None or each.sz == sz][:count]
+        ]
+
+    def stiffness(self, summand: int, k_over_pi: Reals) -> Reals:
+        """The least inverse static susceptibility at each k. In a stable state it is positive."""
+        least: Reals = self._stiffnesses(summand, k_over_pi).min(axis=0, initial=np.inf)
+        return least
+
+    def _stiffnesses(self, summand: int, k_over_pi: Reals) -> Reals:
+        """The same for each channel, at its origin."""
+        least = []
+        for channel, inverses in self._inverses.items():
+            static = replace(
+                inverses[summand], amplitudes=inverses[summand].amplitudes[:, :, :, :1]
+            )
+            dual = np.linalg.pinv(channel.active)
+            active = dual @ self._sums.at_momenta(channel, static, k_over_pi)[:, 0] @ dual.conj().T
+            values = -np.linalg.eigvalsh(active)
+            least.append(values.min(axis=1))
+        return np.reshape(least, (-1, len(k_over_pi)))
+
+    def gap_momentum(self, summand: int, tried: Reals) -> Reals:
+        """Where the lowest band is least, as [1, axis].
+
+        The search starts from the best of the `tried` momenta and of those on the fixed grid with
+        the least stiffness, and goes on with steps that halve.
+        """
+        grid, sites = self._sums.model.lattice.zone_grid(), self._sums.model.magnetic_sites
+        softest = np.argsort(self._stiffnesses(summand, grid), axis=1, kind="stable")[:, :4]
+        k, step = np.vstack([tried, grid[softest.ravel()]]), grid[1, -1]
+        around = np.vstack([0 * grid[0], *(sign * np.eye(grid.shape[1]) for sign in (1, -1))])
+        for halvings in itertools.count():
+            omega = self.bands(summand, k, np.ones((len(k), sites))).omega[:, 0]
+            # Among momenta that differ only by the fit's error, the first is kept.
+            best = int(np.argmax(omega <= np.fmin.reduce(omega) + 1e-6 * self.cost))
+            if halvings == _HALVINGS:
+                break
+            k = k[best] + step / 2**halvings * around
+        result: Reals = k[[best]]
+        return result

@@ -1,0 +1,137 @@
+"""One coupling point from its Green's function: the bands, the spectrum, and their warnings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlce.arrays import Array, Reals
+from nlce.clusters.cluster import Cluster
+from nlce.reduction.expansion import Expansion
+from nlce.reduction.green import diagnosis
+from nlce.reduction.green.bands import BandFinder, Bands
+from nlce.reduction.green.spectrum import (
+    Spectrum,
+    probed,
+    site_factors,
+    spectrum_of,
+    supported_width,
+)
+from nlce.reduction.green.sums import GreenSums
+from nlce.reduction.green.versions import Versions
+from nlce.reduction.limit import Limit, Quantity, add_range_errors
+from nlce.reduction.truncation import BAND, WEIGHT
+from nlce.subspace import Solution
+
+_JUDGED_MOMENTA = 12
+# The fit of the poles is exact to this part of a bare particle's cost at best.
+_FIT_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True)
+class GreenLimit:
+    """What a Green's function gives beside a `Limit`: the spectrum, and the bands' Sz."""
+
+    spectrum: Spectrum
+    sz: Reals
+    gap_sz: float
+
+
+def add_green(
+    limit: Limit,
+    expansion: Expansion,
+    k_over_pi: Reals,
+    solutions: tuple[Mapping[Cluster, Solution], Mapping[Cluster, Solution]],
+    eta: float | None,
+    frequencies: Sequence[float] | None,
+) -> GreenLimit:
+    """Fill in the bands of a limit that has only its ground state so far, and give the spectrum.
+
+    `solutions` are the simulated ones and any measured ones, with all clusters of the last order.
+    """
+    versions = Versions(expansion, *solutions, with_all_orders=True)
+    finder, model = BandFinder(versions.sums), expansion.model
+    judged = expansion.lattice.path_points(_JUDGED_MOMENTA)
+    k = np.vstack([k_over_pi, judged, finder.gap_momentum(versions.value, judged)])
+    asked, fixed = slice(len(k_over_pi)), slice(len(k_over_pi), None)
+    summands = range(len(versions.sums.summands))
+    bands = Bands(
+        *map(
+            np.array,
+            zip(*(finder.bands(n, k, site_factors(model, k)) for n in summands), strict=True),
+        )
+    )
+    is_sharp, weights = bands.is_sharp[versions.value], probed(model, bands.components).real
+    is_judged = is_sharp[fixed] & np.isfinite(bands.omega[versions.milestones, fixed]).all(axis=0)
+
+    def quantity(
+        values: Array, where: tuple[slice | int, slice | int], *, is_weight: bool = False
+    ) -> Quantity:
+        found = versions.quantity(
+            values[:, *where],
+            WEIGHT if is_weight else BAND,
+            lambda number: values[number, fixed][is_judged],
+            _FIT_ROUNDING * (1 if is_weight else finder.cost),
+        )
+        found.orders[:-1][~bands.is_sharp[[n or 0 for n in versions.orders[:-1]]][:, *where]] = (
+            np.nan
+        )
+        return Quantity(*(np.where(is_sharp[where], part, np.nan) for part in vars(found).values()))
+
+    limit.omega = quantity(bands.omega, (asked, slice(None)))
+    limit.weight = quantity(weights, (asked, slice(None)), is_weight=True)
+    limit.gap = quantity(bands.omega, (-1, 0))
+    # The energy has its range error already, but that is found better now that the gap is known.
+    limit.energy.extrapolated_error -= limit.energy.range
+    add_range_errors(limit, model)
+
+    width = supported_width(expansion, solutions[0])
+    eta = eta or width.by_default
+    grid = width.frequencies(eta) if frequencies is None else np.array(frequencies)
+    spectrum = spectrum_of(Versions(expansion, *solutions), k_over_pi, width, eta, grid)
+    # A small shift of the levels moves S by its slope.
+    shift = np.nanmax(limit.omega.range, initial=0) if model.neglected else 0.0
+    slopes = np.abs(np.gradient(spectrum.intensity.value, grid, axis=1))
+    spectrum.intensity.range[...] = (
+        np.nan if "range-error-unknown" in limit.warnings else shift * slopes
+    )
+
+    grid_k = expansion.lattice.zone_grid()
+    stiffnesses = [
+        finder.stiffness(number, grid_k).min() for number in versions.milestones or [versions.value]
+    ]
+    limit.warnings |= diagnosis.band_warnings(limit, expansion, stiffnesses, k_over_pi)
+    limit.warnings |= diagnosis.spectrum_warnings(spectrum)
+    limit.notes += diagnosis.spectrum_notes(spectrum, limit, model)
+    sz = np.where(is_sharp, bands.sz[versions.value], np.nan)
+    return GreenLimit(spectrum, sz[asked], float(sz[-1, 0]))
+
+
+def solver_error_in_omega(
+    expansion: Expansion, solutions: Mapping[Cluster, Solution]
+) -> tuple[float, dict[Cluster, float]]:
+    """The solver's error in the sharp bands, and each circuit's part in it.
+
+    It is shared out by the net weights, and by how far each cluster's G lies from its check.
+    """
+    versions, k = Versions(expansion, solutions, {}), expansion.lattice.path_points(_JUDGED_MOMENTA)
+    sums = GreenSums(expansion, [versions.sums.summands[number] for number in versions.compared])
+    finder = BandFinder(sums)
+    ours, better = (finder.bands(number, k, site_factors(sums.model, k)) for number in (0, 1))
+    changes = np.abs(ours.omega - better.omega)[better.is_sharp]
+    z, distances = finder.cost * (np.array([0.5, 1.0, 1.5]) + 0.3j), {}
+    for cluster, laid in expansion.last_embeddings.items():
+        response = solutions[cluster].response
+        if response and response.check and not solutions[cluster].is_exact:
+            steps = (
+                each.green(response.poles, z) - each.green(response.check, z)
+                for each in sums.channels
+            )
+            weight = np.linalg.norm([where.weight for where in laid])
+            distances[cluster] = float(weight * sum(map(np.linalg.norm, steps)))
+    # This bounds the error of `Versions.quantity`, and with a margin the momenta in between.
+    total = 1.5 * float(np.nanmax(changes, initial=0)) if distances else 0.0
+    return total, {
+        cluster: total * part / (sum(distances.values()) or 1)
+        for cluster, part in distances.items()
+    }

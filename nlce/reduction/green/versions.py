@@ -1,0 +1,112 @@
+"""All the sums that one result needs: for its value, its lower orders, and each of its errors."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from nlce.arrays import Array
+from nlce.clusters.cluster import Cluster
+from nlce.poles import Poles, Response
+from nlce.reduction.convergence import Milestones
+from nlce.reduction.expansion import Expansion
+from nlce.reduction.green.sums import GreenSums, Summand
+from nlce.reduction.limit import Quantity
+from nlce.reduction.truncation import Habit, rms
+from nlce.subspace import Solution
+
+_MARGIN = 1.2
+
+
+def _response(solution: Solution) -> Response:
+    assert solution.response
+    return solution.response
+
+
+class Versions:
+    """The summands of a result, each known by its number in `sums`.
+
+    `value` is the last order as it was solved or measured, and `replicas` are its resampled copies.
+    `orders` are all orders as they were solved, if `with_all_orders`. The `milestones` come from
+    the refined states of circuits, which keeps the solver's error out of the changes between them.
+    That error is the distance between the two sums `compared`.
+    """
+
+    def __init__(
+        self,
+        expansion: Expansion,
+        simulated: Mapping[Cluster, Solution],
+        measured: Mapping[Cluster, Solution],
+        *,
+        with_all_orders: bool = False,
+    ) -> None:
+        self._expansion, self._judge = expansion, Milestones(expansion)
+        self._summands: dict[tuple[int, ...], Summand] = {}
+        solved = {cluster: _response(each).poles for cluster, each in simulated.items()}
+        checks = {
+            cluster: _response(each).check or solved[cluster] for cluster, each in simulated.items()
+        }
+        best = {
+            cluster: (solved if each.is_exact else checks)[cluster]
+            for cluster, each in simulated.items()
+        }
+        on_device = {cluster: _response(each) for cluster, each in measured.items()}
+        last = expansion.orders[-1]
+        value = self._number(
+            last, solved | {cluster: each.poles for cluster, each in on_device.items()}
+        )
+        assert value is not None
+        self.value = value
+        ideal = {cluster: each.check for cluster, each in on_device.items() if each.check}
+        self.compared = [self._number(last, poles) or 0 for poles in (solved | ideal, checks)]
+        milestones = [self._number(order, best) for order in self._judge.orders]
+        self.milestones = [n for n in milestones if n is not None] if None not in milestones else []
+        self.orders = [
+            self._number(order, solved) if with_all_orders else None
+            for order in expansion.orders[:-1]
+        ] + [value]
+        copies = zip(*(each.replicas for each in on_device.values()), strict=True)
+        self.replicas = [
+            self._number(last, solved | dict(zip(on_device, copy, strict=True))) or 0
+            for copy in copies
+        ]
+        self.sums = GreenSums(expansion, list(self._summands.values()))
+
+    def _number(self, order: int, poles: Mapping[Cluster, Poles]) -> int | None:
+        """The number of a sum, which is shared with an equal one, or None if it lacks a cluster."""
+        clusters = self._expansion.scheme.embeddings(order)
+        if not all(cluster in poles for cluster in clusters):
+            return None
+        name = order, *(id(poles[cluster]) for cluster in clusters)
+        self._summands.setdefault(name, (order, poles))
+        return list(self._summands).index(name)
+
+    def quantity(
+        self,
+        values: Array,
+        habit: Habit,
+        typical: Callable[[int], Array] | None = None,
+        least_error: float = 0.0,
+    ) -> Quantity:
+        """A quantity with its errors, from its `values` in each sum.
+
+        `typical` gives, for a sum's number, the values from which the rate of convergence is
+        judged. Left out, they are the quantity's own.
+        """
+        found = Quantity.unknown(values.shape[1:], len(self.orders))
+        for row, number in enumerate(self.orders):
+            found.orders[row] = np.nan if number is None else values[number]
+        found.value[...] = values[self.value]
+        change = np.abs(values[self.compared[0]] - values[self.compared[1]])
+        # A change can vanish at one place by accident, so half of the typical one is kept there.
+        found.solver[...] = _MARGIN * np.hypot(change, rms(np.nan_to_num(change)) / 2)
+        found.statistical[...] = (
+            np.std(values[self.replicas], axis=0, ddof=1) if self.replicas else 0
+        )
+        has_room = self._expansion.scheme.max_sites >= self._expansion.least_sites
+        if self.milestones and has_room:
+            series = [values[number] for number in self.milestones]
+            zone = list(map(typical, self.milestones)) if typical else series
+            if zone[-1].size:
+                outlook = self._judge.outlook(series, zone, habit, np.nan * series[-1])
+                found.truncation[...] = outlook.truncation + least_error
+        return found
