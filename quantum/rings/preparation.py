@@ -4,9 +4,6 @@ import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
-
-import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
@@ -20,7 +17,8 @@ from quantum.circuit import Circuit
 from quantum.rings.circuits import conserving_circuit, exchange_circuit, singlet_covering
 from quantum.rings.products import classical_minimum
 from quantum.settings import SolverSettings
-from quantum.simulators.frame import States
+from quantum.simulators.frame import Frame, States
+from quantum.simulators.insertions import NOTHING, Insertion, inserted_states
 from quantum.simulators.operator import Operator
 from quantum.simulators.statevector import Cores, Simulator, frame_for, one_core
 from quantum.training.costs import StateCost
@@ -31,18 +29,6 @@ from quantum.training.trainer import Progress, Trainer, goal
 # The fading rewards for staying near a localised start, in units of the largest coupling.
 _PULLS = (0.3, 0.01)
 _PULL_ITERATIONS = 500
-# States with insertions are evolved this many at a time, to spare memory.
-_BATCH = 32
-
-
-class Insertion(NamedTuple):
-    """A word that acts after this many layers of a circuit. The empty word changes nothing."""
-
-    layer: int
-    word: Pauli
-
-
-NOTHING = Insertion(0, Pauli("", ()))
 
 
 @dataclass(frozen=True)
@@ -121,14 +107,15 @@ class Preparation:
             held=frozenset(gate.word for gate in gates) - circuit.held,
         )
 
-    def _simulator(self, circuit: Circuit, cores: Cores) -> Simulator:
-        """A simulator for the circuit or a part of it. A wall has no definite parity to use."""
+    @property
+    def _frame(self) -> Frame:
+        """The frame of its simulation. A wall has no definite parity to use."""
         parity = self.hamiltonian.keeps_parity and self.start != "wall"
-        return Simulator(circuit, frame_for(self.circuit, parity=parity), cores)
+        return frame_for(self.circuit, parity=parity)
 
     def cost(self, *, pull: float = 0.0) -> StateCost:
         """The cost ⟨ψ|H|ψ⟩ - pull·|⟨Φ|ψ⟩|² of the state ψ = U·Φ, where Φ is the start."""
-        simulator = self._simulator(self.circuit, one_core)
+        simulator = Simulator(self.circuit, self._frame)
         start = simulator.frame.encode(prepared(self.cluster.sites, self.rotations)[None])
         operator = Operator(self.hamiltonian, simulator.frame)
 
@@ -185,18 +172,6 @@ class Preparation:
     def inserted(
         self, angles: Reals, insertions: Sequence[Insertion], cores: Cores = one_core
     ) -> Iterator[Array]:
-        """Yield the state for each insertion, a few at a time, as rows of shape [2^N].
-
-        With the layers U1 to UL and the start Φ, inserting the word P after l layers gives
-
-            |l, P⟩ = UL ⋯ U(l+1)·P·Ul ⋯ U1·|Φ⟩.
-        """
-        start = prepared(self.cluster.sites, self.rotations)[None]
-        for layer, group in itertools.groupby(insertions, key=lambda insertion: insertion.layer):
-            before = self._simulator(self.circuit.part(0, layer), cores)
-            after = self._simulator(self.circuit.part(layer, self.layers), cores)
-            frame, words = before.frame, [word for _, word in group]
-            state = frame.decode(before.evolve(angles, frame.encode(start)))[0]
-            for first in range(0, len(words), _BATCH):
-                kicked = np.array([word.apply(state) for word in words[first : first + _BATCH]])
-                yield frame.decode(after.evolve(angles, frame.encode(kicked)))
+        """Yield the state for each insertion, a few at a time, as rows of shape [2^N]."""
+        start = prepared(self.cluster.sites, self.rotations)
+        return inserted_states(self.circuit, self._frame, start, angles, insertions, cores)

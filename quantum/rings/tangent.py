@@ -1,17 +1,12 @@
 """Levels in the tangent space: the span of a ground-state circuit with one operator inserted.
 
-With the circuit's layers U1 to UL, its start Φ and a Pauli word P on a few joined sites,
-
-|l, P⟩ = UL ⋯ U(l+1)·P·Ul ⋯ U1·|Φ⟩, l = 0, …, L.
-
-Diagonalising H in the span of these states gives the low levels, with no further training (Chen,
-Huang, Zhou, Schuch, Cao and Yang, 2025). A sector is a subspace with fixed quantum numbers, such as
-momentum and parity.
+Diagonalising H in the span of the states of `quantum.simulators.insertions` gives the low levels,
+with no further training (Chen, Huang, Zhou, Schuch, Cao and Yang, 2025). A sector is a subspace
+with fixed quantum numbers, such as momentum and parity.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,10 +21,10 @@ from nlce.exact.sectors import Sector
 from nlce.exact.spectrum import Spectrum, Torus, lowest_of
 from nlce.geometry.isometry import Permutation
 from nlce.linear_algebra import inner, orthonormal
-from nlce.models.pauli import Hamiltonian, Pauli
+from nlce.models.pauli import Hamiltonian
 from nlce.models.ring_starts import Start
-from quantum.rings.circuits import bonds_of
-from quantum.rings.preparation import NOTHING, Insertion, Preparation
+from quantum.rings.preparation import Preparation
+from quantum.simulators.insertions import NOTHING, Insertion, permuted, words_within
 from quantum.simulators.statevector import Cores, one_core
 
 # The inserted states are linearly dependent. A direction shorter than this is rounding error.
@@ -46,25 +41,6 @@ class Levels(NamedTuple):
     energies: Reals
     variances: Reals
     states: list[Array]
-
-
-def words_within(cluster: Cluster, support: int) -> list[Pauli]:
-    """Every word that fits on `support` sites joined by bonds."""
-    bonds = bonds_of(cluster.hamiltonian)
-    patches = {frozenset([site]) for site in range(cluster.sites)}
-    for _ in range(support - 1):
-        patches |= {patch | set(bond) for patch in patches for bond in bonds if patch & set(bond)}
-    places = {
-        sites
-        for patch in patches
-        for size in range(1, len(patch) + 1)
-        for sites in itertools.combinations(sorted(patch), size)
-    }
-    return [
-        Pauli("".join(letters), sites)
-        for sites in sorted(places)
-        for letters in itertools.product("XYZ", repeat=len(sites))
-    ]
 
 
 @dataclass(frozen=True)
@@ -102,7 +78,7 @@ class Tangent:
         of a word's translates. A Heisenberg model is solved at Sz = 0, where parity is fixed, so it
         takes only words that keep parity.
         """
-        words = [NOTHING.word, *words_within(self.preparation.cluster, self.support)]
+        words = [NOTHING.word, *words_within(self.preparation.cluster.hamiltonian, self.support)]
         if self.parity is not None:
             keeps_parity = self.torus.isotropic or self.parity == self.preparation.is_odd
             words = [word for word in words if word.keeps_parity == keeps_parity]
@@ -123,12 +99,7 @@ class Tangent:
 
     def shifted_insertions(self) -> tuple[Permutation, ...]:
         """How each of the `shifts` permutes the full list of insertions."""
-        insertions = self.insertions(reduced=False)
-        number = {insertion: index for index, insertion in enumerate(insertions)}
-        return tuple(
-            tuple(number[old._replace(word=old.word.moved(shift))] for old in insertions)
-            for shift in self.shifts
-        )
+        return permuted(self.insertions(reduced=False), self.shifts)
 
     def _sectors(self) -> list[Sector]:
         """The sectors that are solved apart: by momentum only if the circuit keeps translations."""
@@ -208,11 +179,6 @@ class Tangent:
             variances = np.linalg.norm(residuals, axis=1) ** 2
             vectors = [sector.expand(row) for row in rows]
             yield Levels(energies[0], variances, vectors), energies[1:]
-
-
-def norm_noise(norm: Array) -> float:
-    """How far the copies in a stack of norms typically lie from the measured one."""
-    return float(np.median(np.linalg.norm(norm[1:] - norm[0], 2, axis=(1, 2))))
 
 
 def _resolved_basis(span: Array, is_trained: list[bool], noise: float) -> Array:

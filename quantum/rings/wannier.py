@@ -27,7 +27,8 @@ from nlce.models.polarised import prepared
 from nlce.models.ring_starts import LOCALISED, Start, particle_moves
 from nlce.record import Record
 from nlce.reduction.accuracy import resolution
-from quantum.rings.preparation import Insertion, Preparation
+from quantum.rings.preparation import Preparation
+from quantum.simulators.insertions import Insertion
 
 # Takes H and a start, and gives the lowest energy that it finds from there, with its state.
 Eigensolver = Callable[[Hamiltonian, Array], tuple[float, Array]]

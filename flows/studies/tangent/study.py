@@ -21,12 +21,12 @@ from nlce.arrays import Array
 from nlce.clusters.cluster import Cluster, supercell
 from nlce.exact.spin import conserves_spin
 from nlce.record import Record
+from quantum.measurement.inserted import norm_noise
 from quantum.rings.errors import level_errors
 from quantum.rings.tangent import (
     has_cat_start,
     has_singlet_start,
     measured_spectrum,
-    norm_noise,
     usual_tangents,
 )
 from quantum.settings import layer_count

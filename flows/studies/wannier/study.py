@@ -39,7 +39,7 @@ from quantum.rings.band import (
     least_excitation,
     measured_quantities,
 )
-from quantum.rings.preparation import NOTHING, Preparation
+from quantum.rings.preparation import Preparation
 from quantum.rings.wannier import (
     has_solitons,
     localised_weight,
@@ -51,6 +51,7 @@ from quantum.rings.wannier import (
     weight_outside_sector,
 )
 from quantum.settings import layer_count
+from quantum.simulators.insertions import NOTHING
 from tasks.problems.exact_ring_state import ExactRingState
 from tasks.problems.problem import Job, Problem
 from tasks.problems.refined_ring_state import RefinedRingState
