@@ -9,13 +9,14 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import scipy
 
 from nlce.arrays import Array, Integers, Reals
 from nlce.errors import InputError
 from quantum.measurement.billing import GRAIN, SESSION_GAP, Tariff, packed
 from quantum.measurement.experiment import Experiment
 from quantum.measurement.sheet import Sheet
-from quantum.measurement.subject import Subject
+from quantum.measurement.subject import Subject, Weighted
 from quantum.settings import DeviceSettings
 
 # This part of the shots is spread evenly: for the spectral weight, and for circuits that only
@@ -44,6 +45,8 @@ def sensitivities(subject: Subject, experiment: Experiment, shots: int) -> Reals
     points that are as noisy as a fraction of `shots` would leave them.
     """
     means, covariances = experiment.ideal()
+    if isinstance(subject, Weighted):
+        return _weighted_errors(subject, experiment, covariances)
     # "spin" gives only the spectral weight, which is no part of the effect.
     rows = [row for row, name in enumerate(experiment.names) if name != "spin"]
     rng, gram = np.random.default_rng(0), np.zeros((2 * len(rows),) * 2)
@@ -62,6 +65,17 @@ def sensitivities(subject: Subject, experiment: Experiment, shots: int) -> Reals
         used = block.any(axis=1)
         by_observables = block[used].T @ gram[np.ix_(used, used)] @ block[used]
         variances.append(np.sum(by_observables * covariance))
+    result: Reals = np.sqrt(np.abs(variances))
+    return result
+
+
+def _weighted_errors(subject: Weighted, experiment: Experiment, covariances: list[Reals]) -> Reals:
+    """The `sensitivities` where G is diagonal, which serves for thousands of elements."""
+    weights = scipy.sparse.diags_array(experiment.gathered(subject.importance))
+    design, variances = (weights @ experiment.design).tocsc(), []
+    for columns, covariance in zip(experiment.observables, covariances, strict=True):
+        block = design[:, list(columns.values())]
+        variances.append(np.sum((block.conj().T @ block).toarray().real * covariance))
     result: Reals = np.sqrt(np.abs(variances))
     return result
 

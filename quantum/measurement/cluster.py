@@ -54,7 +54,7 @@ class ClusterSubject:
         return self.trained.cluster.hamiltonian
 
     @cached_property
-    def _symmetries(self) -> list[Permutation]:
+    def symmetries(self) -> list[Permutation]:
         """The circuit's symmetries that give all bare states one phase, so that elements agree."""
         phases = ((motion, self.bare.phases(motion)) for motion in self.trained.circuit.symmetries)
         return [
@@ -66,7 +66,7 @@ class ClusterSubject:
     def _images(self, *states: int) -> list[tuple[int, ...]]:
         """The indices of all elements that the circuit's symmetries make equal to this one."""
         return [
-            tuple(self.bare.moved(state, motion) for state in states) for motion in self._symmetries
+            tuple(self.bare.moved(state, motion) for state in states) for motion in self.symmetries
         ]
 
     @cached_property
@@ -144,7 +144,7 @@ class ClusterSubject:
             images = self._images(a, b)
             if probe:
                 site, letter = probe
-                moved = (site_of[motion[of_sites[site][0]]] for motion in self._symmetries)
+                moved = (site_of[motion[of_sites[site][0]]] for motion in self.symmetries)
                 images = [(at, letter, *image) for at, image in zip(moved, images, strict=True)]
             experiment.element(name, form, images, hermitian=True)
 

@@ -182,6 +182,15 @@ class Experiment:
             result[name] = np.moveaxis(stack, -1, 0)
         return result
 
+    def gathered(self, weights: Matrices) -> Reals:
+        """For each element, the root of the summed squares of the weights at its places."""
+        squares = np.zeros(len(self._forms))
+        for name, places in self._places.items():
+            for index, sources in places.items():
+                for row in {row for row, _ in sources}:
+                    squares[row] += abs(weights[name][index]) ** 2
+        return np.sqrt(squares)
+
     def ideal(self) -> tuple[Reals, list[Reals]]:
         """The columns' means without noise, and each probe's covariance for a single shot."""
         means, covariances = np.zeros(self._columns), []

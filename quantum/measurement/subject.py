@@ -1,7 +1,7 @@
 """What can be measured: a trained circuit, with the matrices that are wanted of it."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from nlce.arrays import Array, Reals
 from quantum.measurement.experiment import Experiment, Matrices
@@ -31,3 +31,11 @@ class Subject(Protocol):
 
     def simulated_cost(self) -> Cost:
         """The same cost on the simulator, whose curvature says which directions to probe."""
+
+
+@runtime_checkable
+class Weighted(Protocol):
+    """A subject whose effect is each element of its matrices, times that of its `importance`."""
+
+    @property
+    def importance(self) -> Matrices: ...

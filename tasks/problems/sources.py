@@ -13,11 +13,13 @@ from nlce.clusters.scheme import Embedding
 from nlce.geometry.isometry import Permutation
 from nlce.record import Record
 from quantum.measurement.cluster import ClusterSubject
+from quantum.measurement.response import ResponseSubject
 from quantum.measurement.ring import RingSubject
 from quantum.measurement.sheet import Sheet
 from quantum.measurement.subject import Subject
-from quantum.rings.preparation import Insertion
 from quantum.settings import DeviceSettings
+from quantum.simulators.insertions import Insertion
+from quantum.training.response import ClusterTangent
 from quantum.training.starts import Trained
 from tasks.problems.circuit import Training
 from tasks.problems.problem import Context
@@ -58,6 +60,30 @@ class ClusterSource:
 
 
 @dataclass(frozen=True)
+class ResponseSource:
+    """The `tangent` space of the circuit of `ground`, as something to measure."""
+
+    ground: ClusterSource
+    tangent: ClusterTangent
+
+    @property
+    def training(self) -> Training:
+        return self.ground.training
+
+    def identity(self) -> Any:
+        return self.training.key, "response", self.tangent.identity()
+
+    def weights(self) -> Any:
+        return self.ground.weights()
+
+    def untrained_subject(self) -> ResponseSubject:
+        return ResponseSubject(self.ground.untrained_subject(), self.tangent)
+
+    def subject(self, angles: Reals, ground: Reals | None = None) -> ResponseSubject:
+        return ResponseSubject(self.ground.subject(angles), self.tangent)
+
+
+@dataclass(frozen=True)
 class RingSource:
     """A ring's circuit with inserted operators, as something to measure.
 
@@ -85,10 +111,11 @@ class RingSource:
         return RingSubject(preparation, angles, self.insertions, self.shifts, self.orthonormal)
 
 
-Source = ClusterSource | RingSource
+Source = ClusterSource | ResponseSource | RingSource
+AnySubject = ClusterSubject | ResponseSubject | RingSubject
 
 
-def subject_of(source: Source, trained: Record) -> ClusterSubject | RingSubject:
+def subject_of(source: Source, trained: Record) -> AnySubject:
     """The source's subject at the angles that a training's record holds."""
     return source.subject(trained.arrays["angles"], trained.arrays.get("ground_angles"))
 
