@@ -4,12 +4,12 @@ import itertools
 import os
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from flows.campaign.method_table import MethodTable
-from flows.campaign.settings import ComputeSettings, OutputSettings
+from flows.campaign.settings import ComputeSettings, OutputSettings, SpectrumSettings
 from nlce.errors import InputError
 from nlce.models.model import Model
 from nlce.models.settings import ModelSettings
@@ -52,6 +52,7 @@ class Campaign:
     reference: ReferenceSettings
     options: list[tuple[dict[str, Any], Any]]
     solvers: list[tuple[dict[str, Any], SolverSettings]]
+    spectrum: SpectrumSettings
     device: DeviceSettings | None
     output: OutputSettings
     compute: ComputeSettings
@@ -89,11 +90,12 @@ class Campaign:
         shown = [name for name, values in sweeps.items() if len(values) > 1] or [
             name for name, values in sweeps.items() if values[0] and (name, values[0]) != ("h", 1)
         ][:3]
-        points = []
+        is_green, points = self.method_table.is_green, []
+        kinds = {is_green(options) for _, options in self.options}
         for couplings in self.model.points():
             values = {name: f"{couplings[name]:.12g}" for name in shown}
             try:
-                model = self._model_at(couplings)
+                models = {each: self._model_at(couplings, is_green=each) for each in kinds}
             except InputError as error:
                 swept_values = [f"{name}={values[name]}" for name in shown if len(sweeps[name]) > 1]
                 where = f" (at {' '.join(swept_values)})" if swept_values else ""
@@ -103,17 +105,21 @@ class Campaign:
             ):
                 swept = of_method | of_solver
                 label = " ".join(f"{name}={value}" for name, value in (values | swept).items())
+                if is_green(options):  # a Green's function grows from the ground state alone
+                    solver = solver.model_copy(update={"cost": "energy"})
+                model = models[is_green(options)]
                 points.append(Point(couplings, model, options, solver, swept, label))
         return points
 
-    def _model_at(self, couplings: dict[str, float]) -> Model:
+    def _model_at(self, couplings: dict[str, float], *, is_green: bool) -> Model:
         """The model at these couplings, with the reference that this kind of study starts from."""
         model, references = self.model.build(couplings), self.method_table.references
         if references == "polarised":
             return model
         return with_reference(
-            model,
+            replace(model, k_across=self.output.k_across or ()),
             self.reference,
             has_exchange=self.model.exchange is not None,
             is_infinite=references == "infinite",
+            is_green=is_green,
         )

@@ -32,6 +32,14 @@ def refuse_conflicts(campaign: Campaign, sweepable: Collection[str]) -> None:
                 f"output.k_over_pi: each k needs {lattice.dimension} numbers on this lattice, "
                 f"not {list(momentum)}"
             )
+    if (across := campaign.output.k_across) and len(across) != (room := len(lattice.across)):
+        cause = f"needs {room} number{'s' * (room > 1)}" if room else "leaves no direction"
+        raise InputError(f"output.k_across: this lattice {cause} across its translations")
+    if campaign.output.k_across and campaign.method_table.references != "infinite":
+        raise InputError(f"output.k_across: [{campaign.kind}] has no use for it; [expansion] has")
+    is_green = campaign.method_table.is_green
+    if "spectrum" in campaign.tables and not any(is_green(each) for _, each in campaign.options):
+        raise InputError('spectrum: this table needs [expansion] with transformation = "green"')
     _refuse_unfit_reference(campaign)
     with blaming(campaign.kind):
         campaign.method_table.check(options, lattice)

@@ -24,6 +24,8 @@ class MethodTable:
     references: Literal["polarised", "finite", "infinite"] = "polarised"
     """Whether it knows only spins-1/2 along Z, or takes any [reference]: for one finite cluster, or
     for clusters that stand for the infinite lattice."""
+    is_green: Callable[[Any], bool] = lambda options: False
+    """Whether the settings ask for a Green's function, which [spectrum] then shapes."""
     check: Callable[[Any, Lattice], None] = lambda options, lattice: None
     """Raises a `refusal` if the settings do not fit the lattice."""
     extent: Callable[[Any], Extent] | None = None

@@ -9,7 +9,7 @@ from flows.campaign.campaign import Campaign
 from flows.campaign.complaints import blaming, validated
 from flows.campaign.conflicts import refuse_conflicts
 from flows.campaign.method_table import MethodTable
-from flows.campaign.settings import ComputeSettings, OutputSettings
+from flows.campaign.settings import ComputeSettings, OutputSettings, SpectrumSettings
 from flows.campaign.sweeps import swept_table
 from nlce.errors import InputError
 from nlce.models.settings import ModelSettings
@@ -26,6 +26,7 @@ def all_tables(methods: Sequence[MethodTable]) -> dict[str, type[Table]]:
         "model": ModelSettings,
         "reference": ReferenceSettings,
         **{method.name: method.settings for method in methods},
+        "spectrum": SpectrumSettings,
         "solver": SolverSettings,
         "device": DeviceSettings,
         "output": OutputSettings,
@@ -69,19 +70,21 @@ def parse_tables(
     solvers, solver_table = swept_solver.combinations()
     device = validated(DeviceSettings, "device", tables["device"]) if "device" in tables else None
     output = validated(OutputSettings, "output", tables.get("output", {}))
+    spectrum = validated(SpectrumSettings, "spectrum", tables.get("spectrum", {}))
     compute = validated(ComputeSettings, "compute", tables.get("compute", {}))
     filled = {"name": name, method.name: option_table, "solver": solver_table}
     given = reference if "reference" in tables else None
     for key, table in (
         ("model", model),
         ("reference", given),
+        ("spectrum", spectrum if "spectrum" in tables else None),
         ("device", device),
         ("output", output),
     ):
         if table is not None:
             filled[key] = table.model_dump(mode="json", exclude_none=True)
     campaign = Campaign(
-        name, method, model, reference, options, solvers, device, output, compute, filled
+        name, method, model, reference, options, solvers, spectrum, device, output, compute, filled
     )
     refuse_conflicts(campaign, sweepable_keys(methods))
     return campaign

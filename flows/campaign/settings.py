@@ -1,10 +1,11 @@
-"""The [output] and [compute] tables of a campaign file, and types that method tables share."""
+"""The tables [spectrum], [output] and [compute], and types that method tables share."""
 
+import itertools
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from nlce.parsing import Integer, Number, Table, refusal
+from nlce.parsing import Integer, Number, Table, coupling, refusal, sweep_values
 
 MAX_SITES = 256
 MAX_K_POINTS = 100_000
@@ -39,6 +40,9 @@ class OutputSettings(Table):
         None, min_length=1, max_length=MAX_K_POINTS
     )
     """An expansion's momenta, as k·a/π per translation. Left out, a high-symmetry path."""
+    k_across: Momentum | None = Field(None, min_length=1, max_length=2)
+    """The momentum over π in the directions that the translations leave, per unit of length. With
+    1, the two legs of a ladder scatter in opposite phase. Left out, 0."""
     broadening: Number | None = Field(None, gt=0)
     """The Gaussian width in energy with which S(k, ω) is drawn. Left out, 1.5% of the range."""
     figure_formats: Annotated[tuple[FigureFormat, ...], BeforeValidator(_formats)] | None = Field(
@@ -51,6 +55,32 @@ class OutputSettings(Table):
     def formats(self) -> tuple[str, ...]:
         """The figures' formats, with the default filled in."""
         return self.figure_formats or ("png",)
+
+
+def _frequencies(value: Any) -> tuple[float, ...]:
+    values = tuple(map(coupling, sweep_values(value)))
+    if len(values) < 2 or any(low >= high for low, high in itertools.pairwise(values)):
+        raise ValueError("expected rising values, such as { start = 0, stop = 10, num = 201 }")
+    return values
+
+
+Frequencies = Annotated[tuple[float, ...], BeforeValidator(_frequencies)]
+
+
+class SpectrumSettings(Table):
+    """The [spectrum] table says how `transformation = "green"` gives S(k, ω)."""
+
+    eta: Number | None = Field(None, ge=1e-12, le=1e12)
+    """The Lorentzian half-width. Left out, the finest that the order supports. Changing it needs no
+    new solve."""
+    omega: Frequencies | None = None
+    """The frequencies, as a range or a list. Left out, those that hold the weight. Changing them
+    needs no new solve."""
+    support: Integer = Field(2, ge=1, le=6)
+    """For circuits: the operators that are inserted act within this many joined qubits."""
+    insert: Literal["every", "last"] | None = None
+    """For circuits: at which layers they are inserted. Left out, "last" on a device, which needs no
+    ancilla and far fewer circuits, and otherwise "every"."""
 
 
 class ComputeSettings(Table):

@@ -22,6 +22,8 @@ K_LABEL = r"$ka/\pi$"
 OMEGA = r"$\omega$"
 # Nothing is drawn between momenta that lie further apart than this share of the axis.
 WIDEST_STEP = 1 / 8
+# In a colour map, this part of the largest value can hardly be seen, and the second is rounding.
+_FAINT, _DARK = 1e-4, 1e-12
 
 
 def default_path(lattice: Lattice) -> Reals:
@@ -32,6 +34,12 @@ def default_path(lattice: Lattice) -> Reals:
 def places_along(lattice: Lattice, k_over_pi: Reals) -> Reals:
     """Where a path's momenta lie on the axis: at k in one dimension, or else at the arc length."""
     return k_over_pi[:, 0] if lattice.dimension == 1 else lattice.distance_along(k_over_pi)
+
+
+def momentum_name(lattice: Lattice, k: Reals) -> str:
+    """A momentum's name on the path, or else its components."""
+    names = (name for name, corner in lattice.path if np.allclose(k, corner) and len(k) > 1)
+    return next(names, "(" + ", ".join(f"{x:.2g}" for x in k) + r")$\pi$")
 
 
 def momentum_axis(axes: Axes, lattice: Lattice, k_over_pi: Reals) -> Reals:
@@ -51,9 +59,7 @@ def momentum_axis(axes: Axes, lattice: Lattice, k_over_pi: Reals) -> Reals:
         few = np.unique(
             np.linspace(0, len(places) - 1, 8 if len(places) <= 8 else 5).round().astype(int)
         )
-        ticks = {
-            places[n]: "(" + ", ".join(f"{x:.2g}" for x in k_over_pi[n]) + r")$\pi$" for n in few
-        } | ticks
+        ticks = {places[n]: momentum_name(lattice, k_over_pi[n]) for n in few} | ticks
     axes.set_xticks(list(ticks), list(ticks.values()))
     axes.grid(axis="x", color="0.85")
     axes.set(xlabel=r"$\mathbf{k}$", xmargin=0.01)
@@ -94,8 +100,6 @@ def intensity(axes: Axes, result: Result, places: Reals, poles: list[tuple[Reals
 
     `poles` holds the energies ω_n and the weights w_n at each of the `places` on the axis.
     """
-    from matplotlib.colors import PowerNorm
-
     highest = max(
         float(energies[weights > 1e-3 * weights.max()].max(initial=0))
         for energies, weights in poles
@@ -104,7 +108,17 @@ def intensity(axes: Axes, result: Result, places: Reals, poles: list[tuple[Reals
     top = 1.1 * highest or 1.0
     width = result.campaign.output.broadening or 0.015 * top
     omega = np.linspace(0, top, 400)
-    image = np.array([np.exp(-(((omega[:, None] - e) / width) ** 2) / 2) @ w for e, w in poles]).T
+    image = np.array([np.exp(-(((omega[:, None] - e) / width) ** 2) / 2) @ w for e, w in poles])
+    label = in_inverse_units(result, r"$S(k, \omega)$")
+    colour_map(axes, places, omega, image / (width * np.sqrt(2 * np.pi)), label)
+    axes.set_ylabel(in_units(result, OMEGA))
+
+
+def colour_map(axes: Axes, places: Reals, omega: Reals, image: Reals, label: str) -> None:
+    """Draw image[place, ω] with its colour bar. What is clearly negative shows in blue."""
+    import matplotlib
+    from matplotlib.colors import PowerNorm
+
     places, order = np.unique(places, return_index=True)
     halves = np.minimum(np.diff(places), WIDEST_STEP * np.ptp(places)) / 2
     edges = np.stack(
@@ -112,15 +126,16 @@ def intensity(axes: Axes, result: Result, places: Reals, poles: list[tuple[Reals
     )
     # Each place fills a column, and an empty one between them takes up any room that is left.
     columns = np.full((len(omega), 2 * len(places) - 1), np.nan)
-    columns[:, ::2] = image[:, order] / (width * np.sqrt(2 * np.pi))
+    columns[:, ::2] = image[order].T
+    largest = max(float(np.nanmax(image, initial=0)), _DARK)
     mesh = axes.pcolormesh(
         edges.T.ravel(),
-        np.linspace(0, top, len(omega) + 1),
-        columns,
-        cmap="magma_r",
-        norm=PowerNorm(0.5),
+        np.concatenate([omega[:1], (omega[1:] + omega[:-1]) / 2, omega[-1:]]),
+        np.where(np.abs(columns) < _FAINT * largest, np.abs(columns), columns),
+        cmap=matplotlib.colormaps["magma_r"].with_extremes(under="#6699cc"),
+        norm=PowerNorm(0.5, vmin=0, vmax=largest),
         rasterized=True,
     )
     axes.grid(False)
-    axes.figure.colorbar(mesh, ax=axes, label=in_inverse_units(result, r"$S(k, \omega)$"))
-    axes.set_ylabel(in_units(result, OMEGA))
+    has_negative = np.nanmin(image, initial=0) <= -_FAINT * largest
+    axes.figure.colorbar(mesh, ax=axes, label=label, extend="min" if has_negative else "neither")

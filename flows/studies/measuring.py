@@ -12,20 +12,23 @@ from flows.studies.ledger import Ledger
 from flows.studies.row import Row
 from flows.studies.study import Study
 from nlce.arrays import Array
+from nlce.clusters.cluster import Cluster
 from nlce.parsing import Table
 from nlce.record import Record
+from nlce.subspace import Solution
 from quantum.measurement.billing import Bill
 from quantum.measurement.cluster import ClusterSubject
 from quantum.measurement.estimate import Estimate, estimate
 from quantum.measurement.experiment import Matrices
 from quantum.measurement.receipts import bill_of, ended_jobs
+from quantum.measurement.response import ResponseSubject
 from quantum.measurement.ring import RingSubject
 from quantum.settings import DeviceSettings
 from tasks.problems.allocation import Allocation
 from tasks.problems.counts import Measurement, Series
 from tasks.problems.device_training import Tuning, seconds_after_training
 from tasks.problems.problem import Job, Problem
-from tasks.problems.sources import Source, sheet_of, subject_of
+from tasks.problems.sources import AnySubject, Source, sheet_of, subject_of
 
 _T = TypeVar("_T", bound=Table)
 
@@ -52,7 +55,7 @@ class Measuring:
     training: list[Record] = field(default_factory=list)
     dropped: float = 0.0
 
-    def _estimated(self) -> list[tuple[ClusterSubject | RingSubject, Estimate]]:
+    def _estimated(self) -> list[tuple[AnySubject, Estimate]]:
         found, known, device = [], _estimates.setdefault(self.ledger, {}), self.device
         for series, trained, batches in self.counts or ():
             subject = subject_of(series.source, trained)
@@ -68,12 +71,26 @@ class Measuring:
             found.append((subject, known[key]))
         return found
 
-    def estimates(self) -> list[tuple[ClusterSubject | RingSubject, Matrices]]:
+    def estimates(self) -> list[tuple[AnySubject, Matrices]]:
         """Each measured subject with stacks of its matrices: as measured, and then their copies."""
         return [
             (subject, found.biased if self.of_bias and found.biased else found.resampled)
             for subject, found in self._estimated()
         ]
+
+    def solutions(self) -> dict[Cluster, Solution]:
+        """What was measured of each cluster, with the copies of `estimates`."""
+        found = {}
+        for (subject, stacks), (_, all_stacks) in zip(
+            self.estimates(), self._estimated(), strict=True
+        ):
+            if isinstance(subject, ClusterSubject):
+                found[subject.trained.cluster] = subject.solution(stacks)
+            elif isinstance(subject, ResponseSubject):
+                found[subject.ground.trained.cluster] = subject.solution(
+                    stacks, all_stacks.resampled
+                )
+        return found
 
     def stacks(self, name: str) -> list[list[Array]]:
         """Each subject's stacks of one matrix: the resampled one, and the biased one if known."""

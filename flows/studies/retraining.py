@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from flows.studies.ledger import Ledger
 from nlce.clusters.cluster import Cluster
-from nlce.record import solution_from
+from nlce.record import Record, solution_from
 from nlce.subspace import Solution
 from quantum.settings import MAX_LAYERS
 from quantum.training.vqe import RUNG_GROWTH, Vqe
@@ -28,18 +28,35 @@ class Solving:
     """How far one point's clusters have come.
 
     `final` is each cluster's best solver so far, and `settled` says that no better one will follow.
-    `shortfall` says why `tolerance` was not reached, if it was not.
+    `shortfall` says why `tolerance` was not reached, if it was not. `sequel` gives the problem that
+    completes a solver's record, as the tangent space does for a Green's function.
     """
 
     jobs: list[Job]
     final: dict[Cluster, Solver]
     settled: bool = True
     shortfall: str | None = None
+    sequel: Callable[[Solver], Problem | None] = lambda solver: None
+
+    def is_solved(self, solver: Solver, ledger: Ledger) -> bool:
+        """Whether a solver has its record, and so has any sequel."""
+        return all(ledger.has(problem) for problem in (solver, self.sequel(solver)) if problem)
+
+    def add_sequels(self, label: Callable[[str], str]) -> None:
+        """Add the jobs that complete the records of the best solvers so far."""
+        known = {job.key for job in self.jobs}
+        for cluster, solver in self.final.items():
+            if (sequel := self.sequel(solver)) and sequel.key not in known:
+                self.jobs.append(Job(sequel, label(f"{cluster.name} tangent space")))
 
     def solutions(self, ledger: Ledger) -> dict[Cluster, Solution]:
-        """The solution of each cluster whose best solver has a record."""
-        records = ((cluster, ledger.get(solver)) for cluster, solver in self.final.items())
-        return {cluster: solution_from(record) for cluster, record in records if record}
+        """The solution of each cluster whose best solver is solved."""
+        found = {}
+        for cluster, solver in self.final.items():
+            record, sequel = ledger.get(solver), self.sequel(solver)
+            if record and (rest := ledger.get(sequel) if sequel else Record()):
+                found[cluster] = solution_from(record | rest)
+        return found
 
 
 def fact(ledger: Ledger, problem: Problem, name: str) -> float:
@@ -96,6 +113,9 @@ def deepen(
             state.final[cluster] = min(
                 ladder[::-1], key=lambda rung: fact(ledger, rung, "residual")
             )
+        state.add_sequels(label)
+        if not all(state.is_solved(state.final[cluster], ledger) for cluster in counted):
+            break
         total, parts = errors(state.solutions(ledger))
         if not total > tolerance:  # an error that is unknown cannot be cured either
             return

@@ -20,12 +20,11 @@ from nlce.models.spins import dimension
 from nlce.models.units.preparation import MOST_UNIT_QUBITS
 from nlce.parsing import Table
 from nlce.subspace import Solution
-from quantum.measurement.cluster import ClusterSubject
 from quantum.settings import MAX_LAYERS
 from quantum.training.vqe import Vqe
 from tasks.problems.circuit import Training
 from tasks.problems.exact import Exact
-from tasks.problems.problem import Job
+from tasks.problems.problem import Job, Problem
 from tasks.problems.sources import ClusterSource, Source
 
 _T = TypeVar("_T", bound=Table)
@@ -57,11 +56,20 @@ class SolvingStudy(Study[_T]):
         """The point's smaller clusters whose angles are a good start for this one."""
         return []
 
+    def sequel(self, index: int, solver: Solver) -> Problem | None:
+        """The problem whose record completes that of this solver, if it needs one."""
+        return None
+
+    def source_of(self, index: int, circuit: ClusterSource) -> Source:
+        """What a device is to measure of a cluster's circuit."""
+        return circuit
+
     def check_solvable(self, hardest: Cluster, index: int) -> None:
         """Refuse a point whose model or solver cannot work, judged by its hardest cluster."""
         point = self.points[index]
         solver = point.solver
         is_free = fermions.is_free(hardest) and (solver.method == "ed" or solver.ansatz == "hva")
+        is_free &= not self.campaign.method_table.is_green(point.options)
         # The exact solver needs fewer states than a spin's qubits have.
         states = dimension(hardest.spins) if solver.method == "ed" else 2**hardest.qubits
         size = f"{hardest.sites} sites" + f" ({hardest.qubits} qubits)" * (
@@ -70,7 +78,9 @@ class SolvingStudy(Study[_T]):
         refuse_unless(
             states <= 2**MAX_QUBITS or (is_free and not self.campaign.device),
             f"{self.size_key}: a cluster of {size} does not fit into any memory; beyond the "
-            f"states of {MAX_QUBITS} spins-1/2, only open Ising chains without hl can be simulated",
+            f"states of {MAX_QUBITS} spins-1/2, only open Ising chains without hl can be "
+            "simulated, "
+            'and not with "green"',
         )
         if solver.method != "ed":
             refuse_unless(
@@ -161,9 +171,11 @@ class SolvingStudy(Study[_T]):
         """A point's jobs and best solvers, as far as the records allow."""
         state = Solving(list(self._first_jobs[index]), dict(self._first_solvers[index].values()))
         counted, label = self.counted(index), partial(self.label, index)
+        state.sequel = partial(self.sequel, index)
         anchor(state, counted, label, ledger)
         if (tolerance := self.points[index].solver.tolerance) and state.settled:
             deepen(state, counted, tolerance, partial(self.solver_errors, index), label, ledger)
+        state.add_sequels(label)
         return state
 
     def jobs(self, index: int, ledger: Ledger) -> list[Job]:
@@ -176,7 +188,7 @@ class SolvingStudy(Study[_T]):
         """A device measures the counted clusters that have a circuit, and not the exact ones."""
         final = self.solving(index, ledger).final
         return [
-            (cluster.name, ClusterSource(solver, embeddings))
+            (cluster.name, self.source_of(index, ClusterSource(solver, embeddings)))
             for cluster, embeddings in self.counted(index).items()
             if isinstance(solver := final[cluster], Training)
         ]
@@ -194,12 +206,7 @@ class SolvingStudy(Study[_T]):
         if (device := measuring(self, index, ledger)) is None:
             return row, state, None
         device.annotate(row)
-        measured = {
-            subject.trained.cluster: subject.solution(matrices)
-            for subject, matrices in device.estimates()
-            if isinstance(subject, ClusterSubject)
-        }
-        return row, state, measured
+        return row, state, device.solutions()
 
     def _training_remarks(self, index: int, state: Solving, ledger: Ledger) -> Row:
         """A row with what the training has cost, and with its warnings and notes."""

@@ -9,6 +9,7 @@ import numpy as np
 from flows.reports.document import json_fields, json_numbers
 from flows.reports.result import Column, Result, Spreadsheet
 from flows.reports.summary import band_columns
+from flows.studies.expansion import spectra
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,6 +52,7 @@ SPREADSHEETS = {
     "hopping": Spreadsheet(
         ["hop", "from_site", "to_site"], ["hopping_offset", "hopping_real", "hopping_imag"]
     ),
+    **spectra.SPREADSHEETS,
 }
 
 
@@ -87,6 +89,7 @@ def point_json(point: xr.Dataset) -> dict[str, Any]:
     ) | {
         "extrapolated": extrapolated,
         "orders": orders,
+        **spectra.spectrum_json(point),
     }
 
 
@@ -99,11 +102,11 @@ def campaign_json(dataset: xr.Dataset) -> dict[str, Any]:
 
 
 def remarks(dataset: xr.Dataset) -> list[str]:
-    """The line under the summary that gives the critical coupling, if there is one."""
+    """The lines under the summary about any spectrum, and any critical coupling."""
     critical = campaign_json(dataset).get("critical_coupling", {})
     gap = "extrapolated gap" if dataset["gap_extrapolated"].notnull().any() else "gap"
     unit = dataset["critical_coupling"].attrs.get("unit") if critical else None
-    return [
+    return spectra.spectrum_remarks(dataset) + [
         f"The {gap} closes at {name} = {value:.4g}{f' {unit}' if unit else ''}."
         for name, value in critical.items()
     ]

@@ -93,7 +93,7 @@ def _draw_convergence(axes: Axes, point: xr.Dataset, short: str, label: str, num
     exact = f"{short}_exact" in point and bool(point[f"{short}_exact"].notnull().all())
     values = point[f"{short}_by_order"].values
     distance = np.abs(values - (point[f"{short}_exact"].values if exact else values[-1]))
-    distance = distance.reshape(len(values), -1).max(axis=1)
+    distance = np.fmax.reduce(distance.reshape(len(values), -1), axis=1)
     if (known := distance > 0).any():
         axes.semilogy(
             point["max_sites"].values[known], distance[known], label=label, **marked(number)
@@ -141,7 +141,7 @@ def structure_factor(result: Result) -> Figure | None:
     # Where a sweep changes the reference, some points have fewer bands than the dataset.
     bands = is_known.all("k")
     known = np.flatnonzero((bands & (dataset["spectral_weight"] > DARK).any("k")).any("band"))
-    if not len(known) or len(np.unique(dataset["k_over_pi"], axis=0)) < 2:
+    if "intensity" in dataset or not len(known) or len(np.unique(dataset["k_over_pi"], axis=0)) < 2:
         return None
     figure, (axes,) = sheet(result)
     point = result.points[known[-1]].isel(band=bands.values[known[-1]])

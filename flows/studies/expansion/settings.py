@@ -17,10 +17,19 @@ class ExpansionSettings(Table):
     clusters: Literal["boxes", "graphs"] = "boxes"
     """Blocks of whole cells, or all connected graphs. Graphs converge faster, but amplify each
     cluster's error; `nlce plan` compares the two."""
-    transformation: Literal["pcat", "sw"] = "pcat"
-    """PCAT, or Schrieffer-Wolff for comparison; without parity, that is not cluster-additive."""
+    transformation: Literal["pcat", "sw", "green"] = "pcat"
+    """PCAT gives an isolated band. "green" gives the whole spectrum, with continua and bound
+    states. Schrieffer-Wolff is for comparison; without parity, it is not cluster-additive."""
+
+    @property
+    def is_green(self) -> bool:
+        return self.transformation == "green"
 
 
 TABLE = MethodTable(
-    "expansion", ExpansionSettings, sweepable=("transformation",), references="infinite"
+    "expansion",
+    ExpansionSettings,
+    sweepable=("transformation",),
+    references="infinite",
+    is_green=lambda options: options.is_green,
 )

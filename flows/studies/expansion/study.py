@@ -15,7 +15,9 @@ import numpy as np
 from flows.campaign.references import site_cells
 from flows.studies.expansion.schemes import compared, in_vain, scheme_of
 from flows.studies.expansion.settings import ExpansionSettings
+from flows.studies.expansion.spectra import add_spectrum
 from flows.studies.ledger import Ledger
+from flows.studies.retraining import Solver
 from flows.studies.row import ERRORS, Row
 from flows.studies.solving import MAX_QUBITS, SolvingStudy
 from flows.studies.study import refuse_unless
@@ -25,15 +27,23 @@ from nlce.clusters.scheme import Embeddings
 from nlce.exact.closed_forms import exact_dispersion, exact_energy
 from nlce.reduction.closing import Gaps, closing_coupling
 from nlce.reduction.expansion import Expansion
+from nlce.reduction.green.limit import add_green, solver_error_in_omega
+from nlce.reduction.green.spectrum import MOST_FREQUENCIES
 from nlce.reduction.limit import Quantity, gap_warnings, thermodynamic_limit
 from nlce.reduction.solver_error import SolverErrors, solver_errors
 from nlce.subspace import Solution
+from quantum.training.response import ClusterTangent
+from tasks.problems.circuit import Training
+from tasks.problems.exact import Exact
+from tasks.problems.problem import Problem
+from tasks.problems.response import ExactResponse, TangentResponse
+from tasks.problems.sources import ClusterSource, ResponseSource, Source
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-_MAX_VALUES = 2 * 10**8
+_MAX_VALUES, _MAX_INTENSITIES = 2 * 10**8, 5 * 10**6
 
 
 class ExpansionStudy(SolvingStudy[ExpansionSettings]):
@@ -63,6 +73,13 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             f"expansion.max_sites: clusters of {max_sites} sites do not fit into any memory; "
             f"the limit is {MAX_QUBITS}",
         )
+        frequencies = len(self.campaign.spectrum.omega or range(MOST_FREQUENCIES))
+        spectra = sum(point.options.is_green for point in self.points)
+        refuse_unless(
+            spectra * len(self.k_over_pi) * frequencies <= _MAX_INTENSITIES,
+            f"spectrum.omega: {spectra:,} points × {len(self.k_over_pi):,} momenta × "
+            f"{frequencies:,} frequencies are too many; the limit is {_MAX_INTENSITIES:,}",
+        )
         for index, expansion in enumerate(self._expansions):
             expansion.scheme.check()
             self.check_solvable(expansion.scheme.hardest, index)
@@ -83,7 +100,7 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         return [
             Expansion(
                 scheme_of(point.options.clusters, point.model, point.options.max_sites),
-                point.options.transformation,
+                "sw" if point.options.transformation == "sw" else "pcat",
             )
             for point in self.points
         ]
@@ -97,13 +114,37 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
     def predecessors(self, index: int, cluster: Cluster) -> list[Cluster]:
         return self._expansions[index].scheme.predecessors(cluster)
 
+    def solver_of(self, index: int, cluster: Cluster) -> Solver:
+        solver = super().solver_of(index, cluster)
+        if self.points[index].options.is_green and isinstance(solver, Exact):
+            return ExactResponse(solver.cluster, solver.bare)
+        return solver
+
+    def _tangent(self, circuit: Training) -> ClusterTangent:
+        spectrum = self.campaign.spectrum
+        insert = spectrum.insert or ("last" if self.campaign.device else "every")
+        return ClusterTangent(circuit.vqe, spectrum.support, insert == "every")
+
+    def sequel(self, index: int, solver: Solver) -> Problem | None:
+        """For a Green's function, a circuit is followed by its tangent space."""
+        if self.points[index].options.is_green and isinstance(solver, Training):
+            return TangentResponse(self._tangent(solver))
+        return None
+
+    def source_of(self, index: int, circuit: ClusterSource) -> Source:
+        if self.points[index].options.is_green:
+            return ResponseSource(circuit, self._tangent(circuit.training))
+        return circuit
+
     def solver_errors(
         self, index: int, solutions: Mapping[Cluster, Solution]
     ) -> tuple[float, dict[Cluster, float]]:
         """The error in ω or the spectral weight, whichever is larger, and each cluster's part.
 
-        Without a band it is the error in the energy per site.
+        Without a band it is the error in the energy per site, and for a Green's function that in ω.
         """
+        if self.points[index].options.is_green:
+            return solver_error_in_omega(self._expansions[index], solutions)
         total, parts = solver_errors(self._expansions[index], solutions)
         solver = self.points[index].solver
         # On a device, shot noise swamps what deeper circuits would gain in the weight.
@@ -127,9 +168,14 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         """Collect a point's energy, bands, weights and hopping amplitudes, and any closed form."""
         row, state, measured = self.outcome(index, ledger)
         expansion, model = self._expansions[index], self.points[index].model
-        limit = thermodynamic_limit(expansion, self.k_over_pi, state.solutions(ledger), measured)
+        simulated, is_green = state.solutions(ledger), self.points[index].options.is_green
+        limit = thermodynamic_limit(expansion, self.k_over_pi, simulated, measured)
+        if is_green and "missing-clusters" not in limit.warnings:
+            asked, solutions = self.campaign.spectrum, (simulated, measured or {})
+            green = add_green(limit, expansion, self.k_over_pi, solutions, asked.eta, asked.omega)
+            add_spectrum(row, green, self._errors(green.spectrum.intensity))
         row.warnings, row.notes = limit.warnings | row.warnings, limit.notes + row.notes
-        if not self.points[index].solver.finds_band:
+        if not (is_green or self.points[index].solver.finds_band):
             row.warnings |= gap_warnings(scheme_of("boxes", model, expansion.scheme.max_sites))
         for quantity in (limit.energy, limit.omega, limit.gap):
             of_all = np.full((len(self._orders), *quantity.value.shape), np.nan)
@@ -171,6 +217,8 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             error=np.array(self._sources, dtype=object),
             component=np.array(list("xyz"), dtype=object),
         )
+        if "components" in result:
+            result = result.assign_coords(dict.fromkeys("ab", result["component"].values))
         gains = [
             next(each for each in self._expansions if order in each.orders).noise_gain(order)
             for order in self._orders

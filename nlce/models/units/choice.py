@@ -26,16 +26,24 @@ class _DegenerateUnitError(InputError):
 
 @lru_cache(maxsize=1024)
 def with_reference(
-    model: Model, settings: ReferenceSettings, *, has_exchange: bool, is_infinite: bool
+    model: Model,
+    settings: ReferenceSettings,
+    *,
+    has_exchange: bool,
+    is_infinite: bool,
+    is_green: bool = False,
 ) -> Model:
     """The model with the reference that the settings ask for, or with its natural one.
 
     Pauli terms in a field along Z stay polarised unless the settings ask for more. `has_exchange`
     says that the model is given in the other form. A cluster that stands for the infinite lattice
     may leave a uniform field and two members of each triplet to the reduction; one that is studied
-    for its own sake keeps them. Raises InputError if a unit has no single ground state.
+    for its own sake keeps them. A Green's function takes the mean field unless told not to.
+    Raises InputError if a unit has no single ground state.
     """
     polarised = model.reference
+    if is_green and settings.mean_field is None and _has_mean_field(model):
+        settings = settings.model_copy(update={"mean_field": True})
     if (
         isinstance(polarised, Polarised)
         and polarised.is_gapped
@@ -66,6 +74,12 @@ def with_reference(
             "reference.ordered = true for a magnet that orders"
         )
     raise InputError(str(errors[0]))
+
+
+def _has_mean_field(model: Model) -> bool:
+    """Whether a cut bond could leave a field. Between spins along Z, only a letter Z does."""
+    is_along_z = all(letters == "Z" for letters, _, _ in model.site_terms)
+    return not is_along_z or any("Z" in letters for letters, _, _ in model.bond_terms)
 
 
 def _units(model: Model, groups: Groups, settings: ReferenceSettings, is_infinite: bool) -> Units:
