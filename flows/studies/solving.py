@@ -79,8 +79,7 @@ class SolvingStudy(Study[_T]):
             states <= 2**MAX_QUBITS or (is_free and not self.campaign.device),
             f"{self.size_key}: a cluster of {size} does not fit into any memory; beyond the "
             f"states of {MAX_QUBITS} spins-1/2, only open Ising chains without hl can be "
-            "simulated, "
-            'and not with "green"',
+            'simulated, and not with "green"',
         )
         if solver.method != "ed":
             refuse_unless(

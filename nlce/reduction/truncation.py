@@ -41,6 +41,8 @@ class Habit:
 
 BAND = Habit(0.55, trust=2.0, fastest_rate=4.0, margin=1.2, lone_margin=1.3, tail_share=0.7)
 WEIGHT = replace(BAND, margin=1.5, lone_margin=1.5)
+# The poles of a Green's function come from a fit, whose own error varies from order to order.
+POLE = replace(BAND, margin=1.8, lone_margin=1.8)
 ENERGY = Habit(0.95, trust=0.7, fastest_rate=1.1, margin=2.1, lone_margin=4.0, tail_share=0.5)
 # With parity, the energy feels a distant site only through a pair of particles.
 PAIRED_ENERGY = replace(ENERGY, usual_rate=1.55, fastest_rate=1.75)

@@ -43,7 +43,7 @@ def add_spectrum(row: Row, green: GreenLimit, errors: list[Array]) -> None:
     components = spectrum.components.transpose(2, 3, 0, 1)
     row.add("a", "b", "k", "frequency", components=components.real, components_imag=components.imag)
     for name, moment, correlation in zip(
-        MOMENTS, spectrum.moments.T, spectrum.correlations.T, strict=True
+        MOMENTS, spectrum.moments.T, spectrum.correlations.value.T, strict=True
     ):
         row.add("k", **{f"{name}_moment": moment, f"{name}_correlation": correlation})
 

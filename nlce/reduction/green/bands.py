@@ -4,7 +4,6 @@ As many are taken as the magnetic cell has flavours. They are weighed by the act
 that a band is found also where the probed operators do not see it.
 """
 
-import itertools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +20,11 @@ from nlce.reduction.green.sums import GreenSums
 # G is sampled this far above the real axis, and over this range, in costs of a bare particle.
 _HEIGHT = 0.35
 _SAMPLES = np.arange(-1.5, 3.5, 0.7 * _HEIGHT) + 1j * _HEIGHT
-_FARTHEST, _HALVINGS = 8.0, 6
+_FARTHEST = 8.0
+# The fit of the poles is exact to this part of a bare particle's cost at best.
+FIT_ROUNDING = 3e-7
+# The gap's momentum over π is found to about this.
+_FINEST_STEP = 5e-5
 # A pole with less weight than this, where a bare particle has 1 or 2, is no band.
 _LEAST_WEIGHT = 0.03
 # A pole is sharp if its spread is below this part of the way to the nearest rival, which is any
@@ -146,38 +149,29 @@ class BandFinder:
 
     def stiffness(self, summand: int, k_over_pi: Reals) -> Reals:
         """The least inverse static susceptibility at each k. In a stable state it is positive."""
-        least: Reals = self._stiffnesses(summand, k_over_pi).min(axis=0, initial=np.inf)
-        return least
-
-    def _stiffnesses(self, summand: int, k_over_pi: Reals) -> Reals:
-        """The same for each channel, at its origin."""
-        least = []
+        least = np.full(len(k_over_pi), np.inf)
         for channel, inverses in self._inverses.items():
-            static = replace(
-                inverses[summand], amplitudes=inverses[summand].amplitudes[:, :, :, :1]
-            )
+            inverse = inverses[summand]
+            static = replace(inverse, amplitudes=inverse.amplitudes[:, :, :, :1])
             dual = np.linalg.pinv(channel.active)
             active = dual @ self._sums.at_momenta(channel, static, k_over_pi)[:, 0] @ dual.conj().T
-            values = -np.linalg.eigvalsh(active)
-            least.append(values.min(axis=1))
-        return np.reshape(least, (-1, len(k_over_pi)))
+            least = np.minimum(least, -np.linalg.eigvalsh(active)[:, -1])
+        return least
 
     def gap_momentum(self, summand: int, tried: Reals) -> Reals:
         """Where the lowest band is least, as [1, axis].
 
-        The search starts from the best of the `tried` momenta and of those on the fixed grid with
-        the least stiffness, and goes on with steps that halve.
+        The search starts from the best of the `tried` momenta and of a coarse grid. It walks
+        downhill, and halves its step wherever no neighbour is lower.
         """
         grid, sites = self._sums.model.lattice.zone_grid(), self._sums.model.magnetic_sites
-        softest = np.argsort(self._stiffnesses(summand, grid), axis=1, kind="stable")[:, :4]
-        k, step = np.vstack([tried, grid[softest.ravel()]]), grid[1, -1]
+        step = 2 * grid[1, -1]
+        k = np.vstack([tried, grid[np.isclose(grid / step, np.rint(grid / step)).all(axis=1)]])
         around = np.vstack([0 * grid[0], *(sign * np.eye(grid.shape[1]) for sign in (1, -1))])
-        for halvings in itertools.count():
+        while step > _FINEST_STEP:
             omega = self.bands(summand, k, np.ones((len(k), sites))).omega[:, 0]
             # Among momenta that differ only by the fit's error, the first is kept.
-            best = int(np.argmax(omega <= np.fmin.reduce(omega) + 1e-6 * self.cost))
-            if halvings == _HALVINGS:
-                break
-            k = k[best] + step / 2**halvings * around
-        result: Reals = k[[best]]
-        return result
+            best = int(np.argmax(omega <= np.fmin.reduce(omega) + FIT_ROUNDING * self.cost / 4))
+            step /= 2 if best == 0 else 1
+            k = k[best] + step * around
+        return k[:1]

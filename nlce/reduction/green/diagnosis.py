@@ -88,10 +88,14 @@ def spectrum_warnings(spectrum: Spectrum) -> dict[str, str]:
             f"{share:.1%} of the weight in S is negative, which no true spectrum has, and it is "
             "left as it is. Raise spectrum.eta or expansion.max_sites"
         )
-    if (miss := sum_rule_misses(spectrum.moments, spectrum.correlations).max()) > _BROKEN:
+    correlations = spectrum.correlations
+    # The correlations converge more slowly than S, so their own error is allowed for.
+    doubt = np.nan_to_num(correlations.truncation + 3 * correlations.statistical, nan=np.inf)
+    nearest = np.clip(spectrum.moments, correlations.value - doubt, correlations.value + doubt)
+    if (miss := sum_rule_misses(spectrum.moments, nearest).max()) > _BROKEN:
         found["sum-rule-broken"] = (
-            f"a moment of S misses the ground state's correlations by {miss:.0%}, so one of the "
-            "two has not converged; raise expansion.max_sites"
+            f"a moment of S misses the ground state's correlations by {miss:.0%} beyond their "
+            "error, so S has not converged; raise expansion.max_sites"
         )
     return found
 
@@ -99,11 +103,8 @@ def spectrum_warnings(spectrum: Spectrum) -> dict[str, str]:
 def spectrum_notes(spectrum: Spectrum, limit: Limit, model: Model) -> list[str]:
     """Say if a little weight is negative, if the grid is too coarse, and if the bands are dark."""
     notes, step = [], np.diff(spectrum.frequencies).max()
-    if (
-        1e-6
-        < (share := negative_share(spectrum.intensity.value, spectrum.frequencies))
-        <= MOST_NEGATIVE
-    ):
+    share = negative_share(spectrum.intensity.value, spectrum.frequencies)
+    if 1e-6 < share <= MOST_NEGATIVE:
         notes.append(
             f"A share of {share:.1e} of the weight in S is negative, and is left as it is."
         )

@@ -9,7 +9,7 @@ from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
 from nlce.reduction.expansion import Expansion
 from nlce.reduction.green import diagnosis
-from nlce.reduction.green.bands import BandFinder, Bands
+from nlce.reduction.green.bands import FIT_ROUNDING, BandFinder, Bands
 from nlce.reduction.green.spectrum import (
     Spectrum,
     probed,
@@ -20,12 +20,10 @@ from nlce.reduction.green.spectrum import (
 from nlce.reduction.green.sums import GreenSums
 from nlce.reduction.green.versions import Versions
 from nlce.reduction.limit import Limit, Quantity, add_range_errors
-from nlce.reduction.truncation import BAND, WEIGHT
+from nlce.reduction.truncation import POLE
 from nlce.subspace import Solution
 
 _JUDGED_MOMENTA = 12
-# The fit of the poles is exact to this part of a bare particle's cost at best.
-_FIT_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
@@ -54,13 +52,9 @@ def add_green(
     judged = expansion.lattice.path_points(_JUDGED_MOMENTA)
     k = np.vstack([k_over_pi, judged, finder.gap_momentum(versions.value, judged)])
     asked, fixed = slice(len(k_over_pi)), slice(len(k_over_pi), None)
-    summands = range(len(versions.sums.summands))
-    bands = Bands(
-        *map(
-            np.array,
-            zip(*(finder.bands(n, k, site_factors(model, k)) for n in summands), strict=True),
-        )
-    )
+    factors = site_factors(model, k)
+    of_each = [finder.bands(number, k, factors) for number in range(len(versions.sums.summands))]
+    bands = Bands(*map(np.array, zip(*of_each, strict=True)))
     is_sharp, weights = bands.is_sharp[versions.value], probed(model, bands.components).real
     is_judged = is_sharp[fixed] & np.isfinite(bands.omega[versions.milestones, fixed]).all(axis=0)
 
@@ -69,13 +63,12 @@ def add_green(
     ) -> Quantity:
         found = versions.quantity(
             values[:, *where],
-            WEIGHT if is_weight else BAND,
+            POLE,
             lambda number: values[number, fixed][is_judged],
-            _FIT_ROUNDING * (1 if is_weight else finder.cost),
+            FIT_ROUNDING * (1 if is_weight else finder.cost),
         )
-        found.orders[:-1][~bands.is_sharp[[n or 0 for n in versions.orders[:-1]]][:, *where]] = (
-            np.nan
-        )
+        was_sharp = bands.is_sharp[[number or 0 for number in versions.orders]][:, *where]
+        found.orders[~was_sharp] = np.nan
         return Quantity(*(np.where(is_sharp[where], part, np.nan) for part in vars(found).values()))
 
     limit.omega = quantity(bands.omega, (asked, slice(None)))

@@ -63,7 +63,7 @@ class Spectrum:
     intensity: Quantity
     components: Array
     moments: Reals
-    correlations: Reals
+    correlations: Quantity
 
 
 def probed(model: Model, components: Array) -> Array:
@@ -133,7 +133,9 @@ def supported_width(expansion: Expansion, solutions: Mapping[Cluster, Solution])
         last, *earlier = probed(sums.model, spectral(green)).real
         total = np.abs(last).sum() + 1e-12 * last.size / top
         moved = max((np.abs(last - each).sum() / total for each in earlier), default=0.0)
-        return bool(moved < MOST_MOVED and negative_share(last, frequencies) < MOST_NEGATIVE)
+        # The worst momentum counts, so that no choice of momenta has more negative weight.
+        negative = -np.minimum(last, 0).sum(axis=1).min() * len(k) / total
+        return bool(moved < MOST_MOVED and negative < MOST_NEGATIVE)
 
     first = bisect.bisect_left(widths, True, key=is_supported)
     return (
@@ -159,7 +161,7 @@ def spectrum_of(
         intensity,
         in_users_frame(model, components[versions.value]),
         _moments(last, k_over_pi, width.top),
-        probed(model, last.correlations(k_over_pi, factors)[0]).real,
+        versions.quantity(probed(model, sums.correlations(k_over_pi, factors)).real, WEIGHT),
     )
 
 
