@@ -23,6 +23,8 @@ _IMPURITY_FACTOR = 6.0
 # The energy's habit was fitted on chains. Beyond them, closed loops that no cluster holds yet add
 # to its error, which is taken this many times.
 _LOOP_FACTOR = 2.0
+# The same for the spectral weight, as judged by the Green's function on the square lattice.
+_WEIGHT_LOOP_FACTOR = 1.3
 # A truncation error is at least this multiple of the tail.
 _TAIL_MARGIN = 1.5
 # Where orders gain unevenly, it is at least these parts of the last change and of the one before.
@@ -190,8 +192,9 @@ class Convergence:
             [total.spectral_weight(k) for total in self.raw_sums] for k in (k_over_pi, self._grid)
         )
         no_tail = np.nan * series[-1]
+        factor = 1.0 if self._expansion.lattice.dimension == 1 else _WEIGHT_LOOP_FACTOR
         return self._milestones.outlook(
-            series, zone, truncation.WEIGHT, no_tail, self._irregularity
+            series, zone, truncation.WEIGHT, no_tail, factor * self._irregularity
         )
 
     def moments(self) -> Outlook:
