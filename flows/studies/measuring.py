@@ -22,7 +22,6 @@ from quantum.measurement.estimate import Estimate, estimate
 from quantum.measurement.experiment import Matrices
 from quantum.measurement.receipts import bill_of, ended_jobs
 from quantum.measurement.response import ResponseSubject
-from quantum.measurement.ring import RingSubject
 from quantum.settings import DeviceSettings
 from tasks.problems.allocation import Allocation
 from tasks.problems.counts import Measurement, Series
@@ -137,10 +136,11 @@ class Measuring:
                 f"measured on {backend}: the values hold the bias that the error `device` "
                 "estimates; device.noise_correction = true takes most of it off, without new shots"
             )
-        elif any(isinstance(subject, RingSubject) for subject, _ in self._estimated()):
+        elif any(not isinstance(subject, ClusterSubject) for subject, _ in self._estimated()):
             row.warnings["device-bias"] = (
-                f"measured on {backend}: in a ring's deep circuits the bias can be several times "
-                'the error `device`; try the campaign on a "fake_*" backend and without [device]'
+                f"measured on {backend}: for a ring or a Green's function the bias can be several "
+                'times the error `device`; try the campaign on a "fake_*" backend and without '
+                "[device]"
             )
 
 
