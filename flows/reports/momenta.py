@@ -39,7 +39,9 @@ def places_along(lattice: Lattice, k_over_pi: Reals) -> Reals:
 def momentum_name(lattice: Lattice, k: Reals) -> str:
     """A momentum's name on the path, or else its components."""
     names = (name for name, corner in lattice.path if np.allclose(k, corner) and len(k) > 1)
-    return next(names, "(" + ", ".join(f"{x:.2g}" for x in k) + r")$\pi$")
+    numbers = ", ".join(f"{x:.2g}" for x in k)
+    factor = f"({numbers})" if len(k) > 1 else {"1": "", "-1": "-"}.get(numbers, numbers)
+    return next(names, "0" if numbers == "0" else rf"{factor}$\pi$")
 
 
 def momentum_axis(axes: Axes, lattice: Lattice, k_over_pi: Reals) -> Reals:

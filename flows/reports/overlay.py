@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 def overlay_figure(results: Sequence[Result]) -> Figure:
     """The bands and levels of all results, along the first path of momenta that one of them has."""
+    from matplotlib.patheffects import withStroke
+
     first, lattice = results[0], results[0].lattice
     overlays = [(result, result.layout.overlay) for result in results if result.layout.overlay]
     if len(overlays) < len(results) or any(result.lattice != lattice for result in results):
@@ -48,6 +50,8 @@ def overlay_figure(results: Sequence[Result]) -> Figure:
     common = [line for line in titles[0] if all(line in lines for lines in titles)]
     figure, (axes,) = sheet(first, heading="\n".join(common) or "Comparison of campaigns")
     momentum_axis(axes, lattice, path)
+    overlays[0][1].backdrop(axes, first)
+    has_backdrop = bool(axes.collections)
     numbers = itertools.count()
     for result, overlay in overlays:
         name = as_text(textwrap.shorten(result.campaign.name, 40, placeholder="…"))
@@ -55,7 +59,10 @@ def overlay_figure(results: Sequence[Result]) -> Figure:
             full_label = f"{name}: {label}" if result.swept else name
             overlay.draw(axes, lattice, path, point, full_label, next(numbers))
     tops = [float(dataset["omega"].max()) for dataset in with_paths]
-    if tops and np.isfinite(max(tops)):
+    if has_backdrop:  # a white rim lets lines and marks show on any colour
+        for line in axes.lines:
+            line.set_path_effects([withStroke(linewidth=3, foreground="white")])
+    elif tops and np.isfinite(max(tops)):
         axes.set_ylim(top=1.35 * max(tops))
     same_unit = len({in_units(result, OMEGA) for result in results}) == 1
     axes.set_ylabel(in_units(first, OMEGA) if same_unit else OMEGA)

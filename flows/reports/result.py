@@ -42,10 +42,12 @@ class Overlay(NamedTuple):
 
     `draw` takes the axes, the lattice, the momenta along the k axis, the point, its label and the
     number of its style. `has_path` says that the result has ω along a path of momenta of its own.
+    The first result's `backdrop` is drawn behind everything.
     """
 
     draw: Callable[[Axes, Lattice, Reals, xr.Dataset, str, int], None]
     has_path: bool = False
+    backdrop: Callable[[Axes, Result], None] = lambda axes, result: None
 
 
 @dataclass(frozen=True, kw_only=True)

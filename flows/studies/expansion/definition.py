@@ -30,6 +30,6 @@ KIND = Kind(
             "noise": figures.noise,
         },
         system=lambda options: f"clusters of up to {options.max_sites} sites",
-        overlay=Overlay(figures.draw_bands, has_path=True),
+        overlay=Overlay(figures.draw_bands, has_path=True, backdrop=spectrum_figures.draw_spectrum),
     ),
 )
