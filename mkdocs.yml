@@ -51,6 +51,7 @@ nav:
       - glossary.md
   - Use:
       - magnets.md
+      - spectra.md
       - models.md
       - graphs.md
       - rings.md
