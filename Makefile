@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
-EXTRAS := dev,docs,notebook,s3,slurm
+EXTRAS := crystal,dev,docs,notebook,s3,slurm
 # With --quiet, MkDocs would not count its warnings, and a broken link would pass.
 MKDOCS := $(BIN)/mkdocs build
 PYTEST := $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal
@@ -57,5 +57,5 @@ $(BIN)/python:
 	touch $@ .venv/.run
 
 .venv/.bench: pyproject.toml requirements.lock | $(BIN)/python
-	$(INSTALL) '.[bench]'
+	$(INSTALL) '.[bench,crystal]'
 	touch $@ .venv/.run

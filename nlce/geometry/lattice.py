@@ -5,6 +5,7 @@ A momentum is given as `k_over_pi`: for each translation a, the number k·a/π.
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -86,6 +87,32 @@ class Lattice:
             return distance_shell(self, shell)
         return self.bonds if shell == 1 else distance_shell(self, shell - 1)
 
+    def equivalents(self, bond: Bond) -> tuple[Bond, ...]:
+        """The bonds that one stands for. Only in a crystal are there others."""
+        return (bond,)
+
+    @property
+    def plain(self) -> "Lattice":
+        """The same without a crystal's space group."""
+        return self
+
+    @property
+    def zone(self) -> "Lattice":
+        """The lattice of the cell that the user gave, to which all momenta of a result refer."""
+        return self
+
+    def cartesian(self, k_over_pi: Reals) -> Reals:
+        """Momenta over π as Cartesian vectors."""
+        result: Reals = k_over_pi @ np.linalg.pinv(np.array(self.translations)).T
+        return result
+
+    def from_zone(self, k_over_pi: Reals) -> Reals:
+        """The user's momenta as k·a/π for the primitive translations a."""
+        if self.zone.translations == self.translations:
+            return k_over_pi
+        result: Reals = self.zone.cartesian(k_over_pi) @ np.array(self.translations).T
+        return result
+
     def length(self, bond: Bond) -> float:
         """The Cartesian distance between a bond's ends."""
         end = np.array(bond.offset) @ np.array(self.translations) + self.basis[bond.end]
@@ -109,8 +136,8 @@ class Lattice:
 
     def distance_along(self, k_over_pi: Reals) -> Reals:
         """Cartesian arc length, over π, along a sequence of momenta."""
-        cartesian = k_over_pi @ np.linalg.pinv(np.array(self.translations)).T
-        return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(cartesian, axis=0), axis=1))])
+        steps = np.diff(self.cartesian(k_over_pi), axis=0)
+        return np.concatenate([[0], np.cumsum(np.linalg.norm(steps, axis=1))])
 
     def zone_grid(self) -> Reals:
         """The fixed momenta on which errors are judged, whatever the user asks to see.
@@ -121,6 +148,11 @@ class Lattice:
         count = {1: 96, 2: 24, 3: 12}[self.dimension]
         axis = np.arange(count) * 2 / count
         return np.array(list(itertools.product(axis, repeat=self.dimension)))
+
+
+def hkl_name(k_over_pi: Iterable[float]) -> str:
+    """A momentum in reciprocal lattice units, as in "(0.5, 0, 1)"."""
+    return "(" + ", ".join(f"{part / 2:z.3g}" for part in k_over_pi) + ")"
 
 
 @cache
