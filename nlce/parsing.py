@@ -79,6 +79,14 @@ def number(value: Any) -> float:
     return result + 0.0  # -0.0 would hash apart from 0.0
 
 
+def fraction(value: Any) -> float:
+    """A number that may be typed as a fraction, such as "1/3"."""
+    numerator, slash, denominator = value.partition("/") if isinstance(value, str) else ("",) * 3
+    if slash and not number(denominator):
+        raise ValueError(f"{value!r} divides by zero")
+    return number(numerator) / number(denominator) if slash else number(value)
+
+
 def integer(value: Any) -> int:
     """A whole number, also one typed as 12.0, 1e6 or "12"."""
     if isinstance(value, int) and not isinstance(value, bool):

@@ -11,6 +11,7 @@ from nlce.geometry.lattice import AXIS_PATHS, Bond, Lattice
 from nlce.models.places import Offset, Site, check_bond
 from nlce.parsing import Number, Table, refusal
 
+MOST_SITES = 24
 Vector = Annotated[
     tuple[Annotated[Number, Field(ge=-1e12, le=1e12)], ...], Field(min_length=1, max_length=3)
 ]
@@ -30,7 +31,7 @@ class CellSettings(Table):
 
     translations: tuple[Vector, ...] = Field(min_length=1, max_length=3)
     """The primitive translations, as Cartesian vectors."""
-    sites: tuple[Vector, ...] = Field(min_length=1, max_length=24)
+    sites: tuple[Vector, ...] = Field(min_length=1, max_length=MOST_SITES)
     """The Cartesian position of each site in the cell."""
     bonds: tuple[BondSettings, ...] | None = None
     """The nearest-neighbour bonds; `[]` means none. Left out, they are found by distance, to

@@ -5,13 +5,16 @@
 Each bond is counted once, and J > 0 is antiferromagnetic.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from nlce.arrays import Reals
+from nlce.geometry.crystal import Crystal
+from nlce.geometry.distances import direction
+from nlce.geometry.lattice import Bond, Lattice
 from nlce.models.places import Entry, Site
 from nlce.models.strengths import (
     Strength,
@@ -22,7 +25,7 @@ from nlce.models.strengths import (
     value_of,
     vector_of,
 )
-from nlce.parsing import Table, as_typed, number, refusal
+from nlce.parsing import Table, as_typed, fraction, refusal
 
 EnergyUnit = Literal["meV", "K", "GHz", "cm^-1"]
 # The Bohr magneton in each unit per tesla, from CODATA 2022. It enters the keys of records, so it
@@ -38,8 +41,7 @@ _LONGEST_SPIN = 2.5
 
 def _length(value: Any) -> float:
     """One spin, which may be typed as a fraction such as "3/2"."""
-    numerator, slash, denominator = str(value).partition("/")
-    length = number(numerator) / (number(denominator) or np.nan) if slash else number(value)
+    length = fraction(value)
     if not (0.5 <= length <= _LONGEST_SPIN and (2 * length).is_integer()):
         raise ValueError(
             f"a spin is a multiple of 1/2 from 0.5 to {_LONGEST_SPIN}, not {as_typed(value)}"
@@ -114,6 +116,25 @@ class ExchangeSettings(Entry):
         )
         return result
 
+    def matrices(self, lattice: Lattice, couplings: Mapping[str, float]) -> dict[Bond, Reals]:
+        """The `matrix` of each bond on which it acts. In a crystal, it is given for the first."""
+        factors = self.factors(lattice)
+        if isinstance(lattice, Crystal) and not self.falloff:
+            orbit = lattice.bond_orbit(next(iter(factors)))
+            return orbit.spread(self.matrix(couplings, np.zeros(3)))
+        return {
+            bond: factor * self.matrix(couplings, direction(lattice, bond))
+            for bond, factor in factors.items()
+        }
+
+
+def on_sites(lattice: Lattice, leaders: Iterable[int], matrix: Reals) -> dict[int, Reals]:
+    """A matrix on each of these sites and, in a crystal, its turned copies on their images."""
+    if not isinstance(lattice, Crystal):
+        return dict.fromkeys(leaders, matrix)
+    orbits = map(lattice.site_orbit, leaders)
+    return {site: turned for orbit in orbits for site, turned in orbit.spread(matrix).items()}
+
 
 class AnisotropySettings(Table):
     """The single-ion anisotropy D·Sz² + E·(Sx² - Sy²)."""
@@ -122,13 +143,27 @@ class AnisotropySettings(Table):
     """A number or a name from `couplings`. D > 0 gives an easy plane, and D < 0 an easy axis."""
     E: Strength = 0.0
     """The rhombic part, likewise."""
+    A: StrengthTensor | None = None
+    """Adds S·A·S, with a diagonal or a 3×3 matrix, for axes other than x, y and z."""
     sites: tuple[Site, ...] | None = Field(None, min_length=1)
-    """Limits it to these sites of the cell."""
+    """Limits it to these sites of the cell. In a crystal, each stands for all of its kind."""
 
-    def acts_on(self, site: int) -> bool:
-        return self.sites is None or site in self.sites
+    @property
+    def strengths(self) -> list[float | str]:
+        return [self.D, self.E, *components(self.A).values()]
+
+    def leaders(self, lattice: Lattice) -> list[int]:
+        """The sites for which it is given. In a crystal, the others of their kinds follow."""
+        sites = self.sites or range(lattice.cell_sites)
+        kinds = lattice.kinds if isinstance(lattice, Crystal) else range(lattice.cell_sites)
+        return list({kinds[site]: site for site in reversed(sites)}.values())
+
+    def matrices(self, lattice: Lattice, couplings: Mapping[str, float]) -> dict[int, Reals]:
+        """The `matrix` of each site on which it acts."""
+        return on_sites(lattice, self.leaders(lattice), self.matrix(couplings))
 
     def matrix(self, couplings: Mapping[str, float]) -> Reals:
         """The matrix A of S·A·S."""
         rhombic = value_of(self.E, couplings)
-        return np.diag([rhombic, -rhombic, value_of(self.D, couplings)])
+        other = matrix_of(self.A or 0.0, couplings)
+        return np.diag([rhombic, -rhombic, value_of(self.D, couplings)]) + (other + other.T) / 2

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from nlce.geometry.crystal import Crystal
 from nlce.geometry.distances import bonds_within, pair_count, sum_beyond
 from nlce.geometry.lattice import Bond, Lattice
 from nlce.models.strengths import coupling_in, value_of
@@ -14,6 +15,7 @@ from nlce.parsing import Integer, Number, Table, refusal
 Offset = tuple[Annotated[Integer, Field(ge=-8, le=8)], ...]
 Site = Annotated[Integer, Field(ge=0)]
 _LONGEST_RANGE, _MOST_BONDS = 64, 600
+_MOST_SHELLS, MOST_CLASSES = 6, 60
 
 
 def check_bond(key: str, lattice: Lattice, bond: Bond) -> None:
@@ -38,8 +40,9 @@ class Entry(Table):
 
     list_key: ClassVar[str]
 
-    neighbour: Integer = Field(1, ge=1, le=6)
-    """Which neighbours a bond term joins: 1 for nearest or `bonds`, 2 for the nearest others."""
+    neighbour: Integer = Field(1, ge=1, le=MOST_CLASSES)
+    """Which neighbours a bond term joins: 1 for nearest or `bonds`, 2 for the nearest others. In a
+    crystal, the class of bonds that `nlce plan` lists under this number."""
     sites: tuple[Site, ...] | None = None
     """Limits the term to one site of the cell, or to the bond between two."""
     offset: Offset | None = None
@@ -61,13 +64,15 @@ class Entry(Table):
         places = self.places(lattice)
         if self.falloff is None or self.range is None:
             return dict.fromkeys(places, 1.0)
-        return {bond: r**-self.falloff for bond, r in bonds_within(lattice, self.range).items()}
+        return {
+            bond: r**-self.falloff for bond, r in bonds_within(lattice.plain, self.range).items()
+        }
 
     def neglected(self, lattice: Lattice) -> float:
         """The sum of the factors that the range leaves out, for the site that loses most."""
         if self.falloff is None or self.range is None:
             return 0.0
-        return sum_beyond(lattice, self.range, self.falloff)
+        return sum_beyond(lattice.plain, self.range, self.falloff)
 
     @property
     @abstractmethod
@@ -114,6 +119,10 @@ class Entry(Table):
                     f"with bonds = [] it is unclear which pairs neighbour = {self.neighbour} "
                     "means; leave bonds out, or give the term's sites and offset",
                 )
+            if self.neighbour > _MOST_SHELLS and not isinstance(lattice, Crystal):
+                raise refusal(
+                    key, f"neighbour may be {_MOST_SHELLS} at most; give sites and offset"
+                )
             return lattice.neighbours(self.neighbour)
         if self.sites is not None and len(self.sites) != 2:
             raise refusal(key, f"a bond joins two sites, not sites = {list(self.sites)}")
@@ -122,7 +131,7 @@ class Entry(Table):
         start, end = self.sites or (0, 0)
         bond = Bond(start, end, (0,) * lattice.dimension if self.offset is None else self.offset)
         check_bond(key, lattice, bond)
-        return (bond,)
+        return lattice.equivalents(bond)
 
     def _pairs_in_range(self, lattice: Lattice) -> tuple[Bond, ...]:
         key = self.list_key
@@ -136,4 +145,4 @@ class Entry(Table):
             )
         if pair_count(lattice, self.range) > _MOST_BONDS:
             raise refusal(key, f"range = {self.range:g} gives a cell over {_MOST_BONDS} bonds")
-        return tuple(bonds_within(lattice, self.range))
+        return tuple(bonds_within(lattice.plain, self.range))

@@ -7,21 +7,24 @@ operators, as experimenters do.
 
 import itertools
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
 from nlce.arrays import Reals
-from nlce.geometry.distances import direction
+from nlce.geometry.crystal import Crystal
 from nlce.geometry.lattice import LATTICES, Lattice
 from nlce.models.cells import CellSettings
+from nlce.models.crystals import CrystalSettings, refuse_forbidden
 from nlce.models.exchange import (
     BOHR_MAGNETON,
     AnisotropySettings,
     EnergyUnit,
     ExchangeSettings,
     SpinLengths,
+    on_sites,
 )
 from nlce.models.model import Model, Neglected, nested, terms_of
 from nlce.models.places import Entry
@@ -44,6 +47,13 @@ def _form(value: Any) -> str:
     return "<table>" if isinstance(value, Mapping | Table) else "<plain>"
 
 
+def _lattice_form(value: Any) -> str:
+    """As `_form`. A table is a crystal if it has any of a crystal's keys."""
+    keys = {str(key).lower() for key in value} if isinstance(value, Mapping) else set()
+    is_crystal = isinstance(value, CrystalSettings) or keys & set(CrystalSettings.model_fields)
+    return "<crystal>" if is_crystal and "translations" not in keys else _form(value)
+
+
 def _axis(letter: str) -> Reals:
     unit: Reals = np.eye(3)[LETTERS.index(letter)]
     return unit
@@ -64,10 +74,12 @@ class ModelSettings(Table):
     """The model "tfim" is H = -h ΣZ - J ΣXX - hl ΣX, and is meant without `terms` and
     `exchange`. "heisenberg" has J Σ(XX + YY + ZZ) on the bonds."""
     lattice: Annotated[
-        Annotated[LatticeName, Tag("<plain>")] | Annotated[CellSettings, Tag("<table>")],
-        Discriminator(_form),
+        Annotated[LatticeName, Tag("<plain>")]
+        | Annotated[CellSettings, Tag("<table>")]
+        | Annotated[CrystalSettings, Tag("<crystal>")],
+        Discriminator(_lattice_form),
     ]
-    """A lattice by name, or a table with a unit cell of your own."""
+    """A lattice by name, or a table with a unit cell of your own or with a crystal."""
     h: Coupling | None = None
     """The transverse field. Left out, 1 for "tfim" and 0 for "heisenberg"."""
     J: Coupling | None = None
@@ -84,8 +96,8 @@ class ModelSettings(Table):
     ) = None
     """In place of `name`: Pauli letters with their coefficients, or a list of term tables."""
     spin: SpinLengths | None = None
-    """For `exchange`: the spin, from 0.5 to 2.5, or one for each site of the cell. Left out,
-    0.5."""
+    """For `exchange`: the spin, from 0.5 to 2.5, or one for each site of the cell, or for each kind
+    of site in a crystal. Left out, 0.5."""
     exchange: tuple[ExchangeSettings, ...] | None = None
     """In place of `name` or `terms`: a list of bonds, each once, in spin operators."""
     anisotropy: (
@@ -102,7 +114,8 @@ class ModelSettings(Table):
     """For `exchange`: with an `energy_unit` it is in tesla, and adds +μB·B·g·S. Without one it adds
     -field·S."""
     g: StrengthTensor | None = None
-    """For a field in tesla: one value, three components or a 3×3 matrix. Left out, 2."""
+    """For a field in tesla, and for neutrons: one value, three components or a 3×3 matrix. In a
+    crystal, it is that of the first site of each kind. Left out, 2."""
     energy_unit: EnergyUnit | None = None
     """The unit of all couplings and results. Left out, they are plain numbers."""
     couplings: dict[str, Coupling] = Field(default_factory=dict)
@@ -128,11 +141,32 @@ class ModelSettings(Table):
             raise refusal(uses[name], f"{name} is not in model.couplings{hint}")
         for name in self.couplings.keys() - uses.keys():
             raise refusal(f"couplings.{name}", "no term uses this coupling")
+        if isinstance(lattice := self.geometry, Crystal):
+            self._check_symmetry(lattice)
         # Building one point shows whether every term fits the lattice.
         self.build({name: values[0] for name, values in self.sweeps().items()})
         return self
 
+    def _check_symmetry(self, crystal: Crystal) -> None:
+        """Refuse an exchange, an anisotropy or a g that the crystal's space group forbids."""
+        for number, entry in enumerate(self.exchange or (), 1):
+            bond = entry.places(crystal)[0]
+            if not entry.falloff:
+                matrix = partial(entry.matrix, along=np.zeros(3))
+                what = f"entry {number}, the bond {bond},"
+                refuse_forbidden("exchange", what, crystal.bond_orbit(bond), matrix, self.couplings)
+            elif entry.dm or isinstance(entry.J, tuple):
+                raise refusal("exchange", "in a crystal, a power takes only one value as J")
+        given = [("anisotropy", each.leaders(crystal), each.matrix) for each in self.anisotropies]
+        given.append(("g", AnisotropySettings().leaders(crystal), self._g))
+        for key, sites, matrix_at in given:
+            for site in sites:
+                orbit = crystal.site_orbit(site)
+                refuse_forbidden(key, f"site {site}", orbit, matrix_at, self.couplings)
+
     def _check_pauli_form(self) -> None:
+        if isinstance(self.lattice, CrystalSettings):
+            raise refusal("exchange", "this key is required for a crystal")
         for key in ("spin", "anisotropy", "field", "g"):
             if getattr(self, key) is not None and (key, self.spin) != ("spin", 0.5):
                 raise refusal(
@@ -157,8 +191,8 @@ class ModelSettings(Table):
                     key, "cannot stand beside exchange; name couplings in model.couplings"
                 )
         sites = self.geometry.cell_sites
-        if isinstance(self.spin, tuple) and len(self.spin) != sites:
-            raise refusal("spin", f"give one spin, or one for each of the cell's {sites} sites")
+        if isinstance(self.spin, tuple) and len(self.spin) != max(self.site_kinds) + 1:
+            raise refusal("spin", f"give one spin, or one for each of {self.kinds_text}")
         for anisotropy in self.anisotropies:
             if (last := max(anisotropy.sites or (0,))) >= sites:
                 raise refusal("anisotropy", f"the cell has no site {last}")
@@ -173,9 +207,7 @@ class ModelSettings(Table):
         """Each coupling that a strength names, with the key under which it does."""
         listed = self.exchange or (self.terms if isinstance(self.terms, tuple) else ())
         uses = {name: entry.list_key for entry in listed for name in entry.couplings}
-        strengths = [
-            ("anisotropy", part) for table in self.anisotropies for part in (table.D, table.E)
-        ]
+        strengths = [("anisotropy", part) for each in self.anisotropies for part in each.strengths]
         for key in ("field", "g"):
             strengths += [(key, part) for part in components(getattr(self, key)).values()]
         return uses | {name: key for key, part in strengths if (name := coupling_in(part))}
@@ -208,14 +240,26 @@ class ModelSettings(Table):
         return LATTICES[self.lattice] if isinstance(self.lattice, str) else self.lattice.build()
 
     @property
+    def site_kinds(self) -> tuple[int, ...]:
+        """For each site, its place in a list such as `spin`. A crystal's equal sites share one."""
+        lattice = self.geometry
+        return lattice.kinds if isinstance(lattice, Crystal) else tuple(range(lattice.cell_sites))
+
+    @property
+    def kinds_text(self) -> str:
+        """What such a list needs an entry for, in words."""
+        if isinstance(lattice := self.geometry, Crystal):
+            return f"the crystal's kinds of site: {', '.join(lattice.labels)}"
+        return f"the cell's {lattice.cell_sites} sites"
+
+    @property
     def spins(self) -> Spins:
         """The length 2S of each site's spin."""
-        lengths = (
-            self.spin
-            if isinstance(self.spin, tuple)
-            else (self.spin or 0.5,) * self.geometry.cell_sites
+        given = self.spin or 0.5
+        return tuple(
+            round(2 * (given[kind] if isinstance(given, tuple) else given))
+            for kind in self.site_kinds
         )
-        return tuple(round(2 * length) for length in lengths)
 
     @property
     def anisotropies(self) -> tuple[AnisotropySettings, ...]:
@@ -273,10 +317,10 @@ class ModelSettings(Table):
         """Every spin operator is half a letter, so a term in two of them is divided by four."""
         lattice, spins = self.geometry, self.spins
         bond_terms = tuple(
-            (letters, bond, value * factor / 4)
+            (letters, bond, value / 4)
             for entry in exchange
-            for bond, factor in entry.factors(lattice).items()
-            for letters, value in terms_of(entry.matrix(couplings, direction(lattice, bond)))
+            for bond, matrix in entry.matrices(lattice, couplings).items()
+            for letters, value in terms_of(matrix)
         )
         neglected = tuple(
             Neglected(nested(entry.envelope(couplings) / 4), entry.neglected(lattice))
@@ -284,12 +328,10 @@ class ModelSettings(Table):
             if entry.falloff and entry.is_on(couplings)
         )
         site_terms, constant = [], 0.0
-        for site, spin in enumerate(spins):
-            matrices = (
-                table.matrix(couplings) for table in self.anisotropies if table.acts_on(site)
-            )
-            anisotropy = sum(matrices, np.zeros((3, 3)))
-            words = terms_of(self._zeeman(couplings) / 2)
+        tables = [table.matrices(lattice, couplings) for table in self.anisotropies]
+        for site, (spin, g) in enumerate(zip(spins, self.g_tensors(couplings), strict=True)):
+            anisotropy = sum((each[site] for each in tables if site in each), np.zeros((3, 3)))
+            words = terms_of(self._zeeman(couplings, g) / 2)
             if spin == 1:  # every Pauli matrix squares to 1
                 constant += float(np.trace(anisotropy)) / 4
             else:
@@ -298,7 +340,7 @@ class ModelSettings(Table):
         probes = nested(np.eye(3) / 2)
         reference = self._polarised(tuple(site_terms))
         return Model(
-            lattice,
+            lattice.plain,
             tuple(site_terms),
             bond_terms,
             reference,
@@ -308,12 +350,20 @@ class ModelSettings(Table):
             neglected=neglected,
         )
 
-    def _zeeman(self, couplings: Mapping[str, float]) -> Reals:
+    def _g(self, couplings: Mapping[str, float]) -> Reals:
+        return matrix_of(2.0 if self.g is None else self.g, couplings)
+
+    def g_tensors(self, couplings: Mapping[str, float]) -> Reals:
+        """The g of each site of the cell, as [site, ·, ·]."""
+        lattice = self.geometry
+        found = on_sites(lattice, AnisotropySettings().leaders(lattice), self._g(couplings))
+        return np.array([found[site] for site in range(lattice.cell_sites)])
+
+    def _zeeman(self, couplings: Mapping[str, float], g: Reals) -> Reals:
         """The vector whose product with a spin S is its energy in the field."""
         field = np.zeros(3) if self.field is None else vector_of(self.field, couplings)
         if self.energy_unit is None:
             return -field
-        g = matrix_of(2.0 if self.g is None else self.g, couplings)
         return BOHR_MAGNETON[self.energy_unit] * field @ g
 
     def _polarised(self, site_terms: tuple[tuple[str, int, float], ...]) -> Polarised:
