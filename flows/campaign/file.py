@@ -1,6 +1,5 @@
 """Campaign files as people save them, and errors that point at a line."""
 
-import codecs
 import copy
 import os
 import re
@@ -11,19 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from flows.campaign.campaign import Campaign
+from flows.campaign.cif import read_cif
 from flows.campaign.method_table import MethodTable
 from flows.campaign.parser import parse_tables
 from flows.campaign.slips import refuse_rounded_positions
+from flows.campaign.text import lines_of
 from nlce.errors import InputError
 
 MAX_BYTES = 4 * 2**20
 Source = str | os.PathLike[str] | Mapping[str, Any]
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _COMMENT = re.compile(r"""((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*)#.*""")
 
 
@@ -38,7 +33,10 @@ def read_campaign(
             stem = path_as_text(Path(source).stem)
             name = "".join(c for c in stem if c.isprintable()).strip() or "campaign"
             tables = _tables(_text(Path(source)))
-        campaign = parse_tables(_overridden(tables, overrides), methods, name)
+        folder = Path() if isinstance(source, Mapping) else Path(source).parent
+        tables = _overridden(tables, overrides)
+        read_cif(tables, folder)
+        campaign = parse_tables(tables, methods, name)
         # This is no part of parsing, because a store with such a campaign must keep reporting.
         refuse_rounded_positions(campaign.model)
     return campaign
@@ -66,19 +64,8 @@ def located(source: Source, overrides: Sequence[str] = ()) -> Iterator[None]:
 
 def _text(path: Path) -> str:
     """The file's text without its comments, whatever its encoding and line ends."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"a campaign file may have at most {MAX_BYTES // 2**20} MB")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data.count(0) > len(data) // 4:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
     lines = []
-    for number, line in enumerate(re.split(r"\r*\n|\r", text), start=1):
+    for number, line in enumerate(lines_of(path, MAX_BYTES, "a campaign file"), start=1):
         # Comments may be in any code page, because nothing reads them.
         lines.append(match[1] if "#" in line and (match := _COMMENT.fullmatch(line)) else line)
         if "\ufffd" in lines[-1]:
