@@ -7,6 +7,7 @@ from flows.campaign.parser import all_tables, sweepable_keys
 from flows.campaign.settings import MAX_K_POINTS, MAX_SITES
 from flows.studies.kinds import method_tables
 from nlce.models.cells import BondSettings, CellSettings
+from nlce.models.crystals import CrystalSettings
 from nlce.models.exchange import AnisotropySettings, ExchangeSettings
 from nlce.models.terms import TermSettings
 from nlce.parsing import MAX_POINTS, Table, choices
@@ -43,6 +44,7 @@ NaN and infinity are refused, with the line.
 _NESTED: dict[str, type[Table]] = {
     "`[model.lattice]`, a unit cell": CellSettings,
     "A bond of that cell": BondSettings,
+    "`[model.lattice]`, a crystal": CrystalSettings,
     "`[[model.terms]]`, one term": TermSettings,
     "`[[model.exchange]]`, one bond": ExchangeSettings,
     "`[model.anisotropy]`": AnisotropySettings,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from flows.campaign.bonds import describe_bonds
+from flows.campaign.bonds import describe_bonds, describe_crystal
 from flows.campaign.campaign import Campaign
 from flows.campaign.file import Source as CampaignSource
 from flows.campaign.file import located
@@ -119,6 +119,7 @@ def describe_plan(
         "qpu_seconds": seconds,
         "point_count": len(labels),
         "bonds": describe_bonds(campaign.model),
+        "crystal": describe_crystal(campaign.model),
         "energy_unit": campaign.model.energy_unit,
         "reference": reference,
         "figure": figure,

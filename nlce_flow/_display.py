@@ -54,8 +54,10 @@ def show_plan(plan: dict[str, Any]) -> None:
         [bond["sites"], bond["offset"], f"{bond['length']:.6g}", couplings_text(bond)]
         for bond in plan["bonds"]
     ]
-    if bonds:
-        unit = f", in {plan['energy_unit']}" if plan["energy_unit"] else ""
+    unit = f", in {plan['energy_unit']}" if plan["energy_unit"] else ""
+    if plan["crystal"]:
+        _show_crystal(plan["crystal"], unit)
+    elif bonds:
         table([["sites", "offset", "length", "couplings"], *bonds], f"Bonds of one cell{unit}")
     else:
         print("The model has no bonds.")
@@ -91,6 +93,31 @@ def show_plan(plan: dict[str, Any]) -> None:
     for note in plan["notes"]:
         print(note)
     _show_warnings([warning_line(warning, plan["point_count"]) for warning in plan["warnings"]])
+
+
+def _show_crystal(crystal: dict[str, Any], unit: str) -> None:
+    """Print a crystal's sites and its classes of bonds, with what their symmetry allows."""
+    steps = ", ".join(map(vector_text, crystal["translations"]))
+    print(f"Space group {crystal['space_group']}. Offsets count the translations {steps}.")
+    sites = [
+        [number, site["label"], vector_text(site["position"]), site["allowed"]]
+        for number, site in enumerate(crystal["sites"])
+    ]
+    table([["site", "label", "position", "allowed anisotropy and g"], *sites])
+    rows = [
+        [
+            each["neighbour"],
+            f"{each['length']:.4f}",
+            *(each[key] for key in ("count", "sites", "offset")),
+            vector_text(each["vector"]),
+            each["J"],
+            each["dm"],
+            couplings_text(each),
+        ]
+        for each in crystal["classes"]
+    ]
+    header = ["neighbour", "Å", "bonds", "sites", "offset", "vector", "allowed J", "allowed dm"]
+    table([[*header, "couplings"], *rows], f"\nClasses of bonds{unit}")
 
 
 def _show_schemes(schemes: list[dict[str, Any]]) -> None:

@@ -9,12 +9,15 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from flows.campaign.bonds import describe_classes
 from flows.campaign.campaign import Campaign
 from flows.campaign.method_table import MethodTable
 from nlce.errors import InputError
+from nlce.geometry.crystal import Crystal
 from nlce.geometry.fit import Extent
 from nlce.geometry.lattice import Bond, Lattice
 from nlce.geometry.shells import Split, splits
+from nlce.models.cells import CellSettings
 from nlce.models.places import Entry
 from nlce.models.settings import ModelSettings
 
@@ -31,7 +34,7 @@ class Slips(NamedTuple):
 def slips_of(campaign: Campaign) -> list[Slips]:
     """The slips of each point. A term counts only at the points where it is not zero."""
     model, method = campaign.model, campaign.method_table
-    everywhere = _unbonded_sites(model) | _idle_anisotropy(model)
+    everywhere = _unbonded_sites(model) | _idle_anisotropy(model) | _split_classes(model)
     for split in _splits(model)[:1]:
         everywhere["nearly-equal-lengths"] = _split_message(model.geometry, split)
     repeats = list(_repeated_terms(model))
@@ -71,11 +74,28 @@ def _list_key(model: ModelSettings) -> str:
 def _idle_anisotropy(model: ModelSettings) -> dict[str, str]:
     """A warning if a single-ion anisotropy is given for spins-1/2 alone."""
     for table in model.anisotropies:
-        spins = {spin for site, spin in enumerate(model.spins) if table.acts_on(site)}
-        if spins == {1} and (table.D or table.E):
+        spins = {
+            spin for site, spin in enumerate(model.spins) if site in table.leaders(model.geometry)
+        }
+        if spins == {1} and any(table.strengths):
             return {
                 "idle-anisotropy": "model.anisotropy only shifts the energy of a spin-1/2, because "
                 "Sz² = 1/4; set model.spin, or make the exchange anisotropic"
+            }
+    return {}
+
+
+def _split_classes(model: ModelSettings) -> dict[str, str]:
+    """A warning if a crystal has two classes of bonds of one length, and only one is given."""
+    if not isinstance(model.geometry, Crystal):
+        return {}
+    classes = describe_classes(model)
+    for one, other in itertools.permutations(classes, 2):
+        if one["couplings"] and not other["couplings"] and one["length"] == other["length"]:
+            return {
+                "class-left-out": f"the bonds of neighbour = {other['neighbour']} are as long as "
+                f"those of neighbour = {one['neighbour']}, but no symmetry relates them, and they "
+                "have no entry in model.exchange. Give them one, if only with J = 0"
             }
     return {}
 
@@ -86,8 +106,8 @@ def _listed(parts: Sequence[object]) -> str:
 
 
 def _splits(model: ModelSettings) -> list[Split]:
-    """The doubtful ends of the shells that the terms rely on. Named lattices are exact."""
-    if isinstance(model.lattice, str):
+    """The doubtful ends of the shells that the terms rely on. Only a typed cell has any."""
+    if not isinstance(model.lattice, CellSettings):
         return []
     largest = {name: max(values, key=abs) for name, values in model.sweeps().items()}
     used = (
@@ -119,9 +139,10 @@ def _unbonded_sites(model: ModelSettings) -> dict[str, str]:
     if not terms or not free:
         return {}
     remedy = "list their bonds in model.lattice.bonds"
+    is_typed = isinstance(model.lattice, CellSettings)
     if lattice.bonds == ():
         remedy = "give their bonds, or leave model.lattice.bonds out to join nearest neighbours"
-    elif all(term.picks_one_place for term in terms) or isinstance(model.lattice, str):
+    elif all(term.picks_one_place for term in terms) or not is_typed:
         remedy = f"add their bonds to model.{_list_key(model)}"
     return {
         "site-without-bond": f"no bond reaches sites = {free} of the cell, so these are free "
@@ -147,11 +168,13 @@ def _repeated_terms(model: ModelSettings) -> Iterator[_Repeat]:
             if isinstance(place, Bond):  # XY on a bond is YX on its reverse
                 operator = min(operator, (term.reversed_operator, place.reverse))
             entries[operator].append((number, place))
-    told = set()
+    told, is_crystal = set(), isinstance(lattice, Crystal)
     for sharing in entries.values():
         for (first, place), (second, other_place) in itertools.combinations(sharing, 2):
             one, other = terms[first], terms[second]
-            if (one.picks_one_place, one.falloff) != (other.picks_one_place, other.falloff):
+            # In a crystal, one bond stands for its whole class.
+            is_part = one.picks_one_place != other.picks_one_place and not is_crystal
+            if is_part or one.falloff != other.falloff:
                 # One place may correct a term on all of them, unless it only says the same again.
                 same_places = len(places[first]) == len(places[second])
                 is_slip = same_places and one.strengths == other.strengths

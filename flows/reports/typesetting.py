@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from flows.reports.result import Result
+from nlce.geometry.crystal import Crystal
 from nlce.models.settings import ModelSettings
 from nlce.models.strengths import components
 from nlce.models.terms import TermSettings
@@ -161,6 +162,7 @@ def _exchange_lines(model: ModelSettings) -> list[str]:
         "DM": [entry.dm for entry in entries],
         "$D$": [table.D for table in model.anisotropies],
         "$E$": [table.E for table in model.anisotropies],
+        "$A$": [table.A for table in model.anisotropies],
         "$B$" if model.energy_unit else "field": [model.field],
         "$g$": [model.g],
     }
@@ -198,6 +200,8 @@ def title(result: Result, *, with_system: bool = True) -> str:
     model = result.campaign.model
     if isinstance(model.lattice, str):
         lattice = _LATTICES.get(model.lattice, f"{model.lattice} lattice")
+    elif isinstance(model.geometry, Crystal):
+        lattice = f"space group {as_text(model.geometry.name)}"
     else:
         sites = result.lattice.cell_sites
         lattice = (
