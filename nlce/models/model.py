@@ -69,14 +69,12 @@ class Model:
         """The number within the magnetic cell of each site, given its cell and its number there."""
         return self.magnetic_cell.numbers(cells) * self.lattice.cell_sites + sites
 
-    def phases_across(self, k_across: Reals | None = None) -> Array:
-        """exp(ik·r) of each sublattice, for the model's momentum across the lattice or for others.
-
-        The last axis of `k_across` runs along `Lattice.across`, and gives way to the sublattices.
-        """
-        k = np.array(self.k_across) if k_across is None else k_across
-        heights = self.lattice.across[: k.shape[-1]] @ np.array(self.lattice.basis).T
-        return np.tile(np.exp(1j * np.pi * k @ heights), len(self.magnetic_cell))
+    def phases_across(self) -> Array:
+        """exp(ik·r) of each sublattice, for the model's momentum across the lattice."""
+        heights = self.lattice.across[: len(self.k_across)] @ np.array(self.lattice.basis).T
+        return np.tile(
+            np.exp(1j * np.pi * np.array(self.k_across) @ heights), len(self.magnetic_cell)
+        )
 
     def site_matrices(self) -> tuple[Reals, Reals]:
         """The site terms as fields[site, letter] and as symmetric anisotropies[site, ·, ·]."""

@@ -186,15 +186,21 @@ def _embedded(rows: Slots, columns: Slots, terms: list[tuple[Embedding, Array]])
     return Hopping(rows, columns, offsets, amplitudes.reshape(*shape, *elements.shape[1:]))
 
 
-def band_amplitudes(bands: Array, transitions: Hopping, k_over_pi: Reals) -> Array:
+def band_amplitudes(
+    bands: Array, transitions: Hopping, k_over_pi: Reals, factors: Array | None = None
+) -> Array:
     """The amplitudes ⟨k, band|O(k)|ground state⟩ per site, as [k, band, probed operator O].
 
     With u = bands[k, flavour, band] the eigenvectors of H_eff(k), B the Fourier transform of
     `transitions` and n the sites of a magnetic cell, they are Σab conj(u[k, a, band])·B[k, a,
-    b]/√n. Their squared magnitudes add up to the spectral weight.
+    b]/√n. Their squared magnitudes add up to the spectral weight. With `factors[k, site, A, O]`
+    they are those of other operators A, which differ from site to site.
     """
-    phases = transitions.columns.model.phases_across()
-    summed = np.tensordot(transitions.bloch(k_over_pi), phases, (2, 0))
+    bloch = transitions.bloch(k_over_pi)
+    if factors is None:
+        summed = np.tensordot(bloch, transitions.columns.model.phases_across(), (2, 0))
+    else:
+        summed = np.einsum("kfjo,kjao->kfa", bloch, factors, optimize=True)
     projected: Array = bands.conj().transpose(0, 2, 1) @ summed
     return projected / math.sqrt(len(transitions.columns.positions))
 

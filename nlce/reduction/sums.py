@@ -167,8 +167,11 @@ class Sum:
         heaviest = np.abs(self.band_vectors(k_over_pi)).argmax(axis=1)
         return numbers[heaviest, 0], numbers[heaviest, 1]
 
-    def spectral_weight(self, k_over_pi: Reals) -> Reals:
-        """Σ |⟨k, band|O(k)|ground state⟩|² per site over the probed operators O, as [k, band]."""
+    def spectral_weight(self, k_over_pi: Reals, factors: Array | None = None) -> Reals:
+        """Σ |⟨k, band|O(k)|ground state⟩|² per site over the probed operators O, as [k, band].
+
+        Any `factors` choose other operators, as in `band_amplitudes`.
+        """
         return intensities(
-            band_amplitudes(self.band_vectors(k_over_pi), self.transitions, k_over_pi)
+            band_amplitudes(self.band_vectors(k_over_pi), self.transitions, k_over_pi, factors)
         )

@@ -35,7 +35,7 @@ _SHARP, _RIVAL = 0.25, 0.25
 class Bands(NamedTuple):
     """Ascending bands as [k, band], with NaN where there is no pole of any weight.
 
-    `components` are their residues in `GreenSums.components`, as [k, band, σ, σ']. `sz` is what
+    `components` are their residues in `GreenSums.components`, as [k, band, a, b]. `sz` is what
     they add to the conserved spin, if there is one.
     """
 
@@ -90,7 +90,7 @@ class BandFinder:
         shape, sums = (len(k_over_pi), self._wanted.total()), self._sums
         found = Bands(
             np.full(shape, np.nan),
-            np.full((*shape, 3, 3), np.nan, complex),
+            np.full((*shape, factors.shape[2], factors.shape[2]), np.nan, complex),
             np.zeros(shape, bool),
             np.full(shape, np.nan),
         )
@@ -169,7 +169,7 @@ class BandFinder:
         k = np.vstack([tried, grid[np.isclose(grid / step, np.rint(grid / step)).all(axis=1)]])
         around = np.vstack([0 * grid[0], *(sign * np.eye(grid.shape[1]) for sign in (1, -1))])
         while step > _FINEST_STEP:
-            omega = self.bands(summand, k, np.ones((len(k), sites))).omega[:, 0]
+            omega = self.bands(summand, k, np.ones((len(k), sites, 1, 3))).omega[:, 0]
             # Among momenta that differ only by the fit's error, the first is kept.
             best = int(np.argmax(omega <= np.fmin.reduce(omega) + FIT_ROUNDING * self.cost / 4))
             step /= 2 if best == 0 else 1

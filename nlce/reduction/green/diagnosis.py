@@ -22,15 +22,14 @@ _DARK = 1e-12
 
 
 def band_warnings(
-    limit: Limit, expansion: Expansion, stiffnesses: Sequence[float], k_over_pi: Reals
+    limit: Limit, expansion: Expansion, stiffnesses: Sequence[float]
 ) -> dict[str, str]:
     """The warnings about ω. `stiffnesses` are the least in the zone, at each milestone."""
     found, omega, gap = {}, limit.omega, float(limit.gap.value)
     wording, largest = expansion.model.reference.wording, np.nanmax(np.abs(omega.value), initial=0)
     if (lacking := np.isnan(omega.value).any(axis=1)).any():
-        first = ", ".join(f"{part:.3g}" for part in k_over_pi[lacking][0])
         found["no-sharp-pole"] = (
-            f"at {lacking.sum()} of {len(k_over_pi)} momenta, such as k/π = {first}, a band has no "
+            f"at {lacking.sum()} of {len(omega.value)} momenta, a band has no "
             "sharp pole, so omega has no number there. The weight lies in a continuum, or in poles "
             "that this order cannot part; the spectrum shows it"
         )

@@ -18,9 +18,9 @@ from nlce.reduction.green.spectrum import (
     supported_width,
 )
 from nlce.reduction.green.sums import GreenSums
-from nlce.reduction.green.versions import Versions
 from nlce.reduction.limit import Limit, Quantity, add_range_errors
 from nlce.reduction.truncation import POLE
+from nlce.reduction.versions import Solutions, Versions, poles_of
 from nlce.subspace import Solution
 
 _JUDGED_MOMENTA = 12
@@ -39,7 +39,7 @@ def add_green(
     limit: Limit,
     expansion: Expansion,
     k_over_pi: Reals,
-    solutions: tuple[Mapping[Cluster, Solution], Mapping[Cluster, Solution]],
+    solutions: Solutions,
     eta: float | None,
     frequencies: Sequence[float] | None,
 ) -> GreenLimit:
@@ -47,13 +47,13 @@ def add_green(
 
     `solutions` are the simulated ones and any measured ones, with all clusters of the last order.
     """
-    versions = Versions(expansion, *solutions, with_all_orders=True)
-    finder, model = BandFinder(versions.sums), expansion.model
+    versions = Versions(expansion, solutions, poles_of, with_all_orders=True)
+    finder, model = BandFinder(GreenSums(expansion, versions.summands)), expansion.model
     judged = expansion.lattice.path_points(_JUDGED_MOMENTA)
     k = np.vstack([k_over_pi, judged, finder.gap_momentum(versions.value, judged)])
     asked, fixed = slice(len(k_over_pi)), slice(len(k_over_pi), None)
     factors = site_factors(model, k)
-    of_each = [finder.bands(number, k, factors) for number in range(len(versions.sums.summands))]
+    of_each = [finder.bands(number, k, factors) for number in range(len(versions.summands))]
     bands = Bands(*map(np.array, zip(*of_each, strict=True)))
     is_sharp, weights = bands.is_sharp[versions.value], probed(model, bands.components).real
     is_judged = is_sharp[fixed] & np.isfinite(bands.omega[versions.milestones, fixed]).all(axis=0)
@@ -81,7 +81,7 @@ def add_green(
     width = supported_width(expansion, solutions[0])
     eta = eta or width.by_default
     grid = width.frequencies(eta) if frequencies is None else np.array(frequencies)
-    spectrum = spectrum_of(Versions(expansion, *solutions), k_over_pi, width, eta, grid)
+    spectrum = spectrum_of(Versions(expansion, solutions, poles_of), k_over_pi, width, eta, grid)
     # A small shift of the levels moves S by its slope.
     shift = np.nanmax(limit.omega.range, initial=0) if model.neglected else 0.0
     slopes = np.abs(np.gradient(spectrum.intensity.value, grid, axis=1))
@@ -93,7 +93,7 @@ def add_green(
     stiffnesses = [
         finder.stiffness(number, grid_k).min() for number in versions.milestones or [versions.value]
     ]
-    limit.warnings |= diagnosis.band_warnings(limit, expansion, stiffnesses, k_over_pi)
+    limit.warnings |= diagnosis.band_warnings(limit, expansion, stiffnesses)
     limit.warnings |= diagnosis.spectrum_warnings(spectrum)
     limit.notes += diagnosis.spectrum_notes(spectrum, limit, model)
     sz = np.where(is_sharp, bands.sz[versions.value], np.nan)
@@ -107,8 +107,11 @@ def solver_error_in_omega(
 
     It is shared out by the net weights, and by how far each cluster's G lies from its check.
     """
-    versions, k = Versions(expansion, solutions, {}), expansion.lattice.path_points(_JUDGED_MOMENTA)
-    sums = GreenSums(expansion, [versions.sums.summands[number] for number in versions.compared])
+    versions, k = (
+        Versions(expansion, (solutions, {}), poles_of),
+        expansion.lattice.path_points(_JUDGED_MOMENTA),
+    )
+    sums = GreenSums(expansion, [versions.summands[number] for number in versions.compared])
     finder = BandFinder(sums)
     ours, better = (finder.bands(number, k, site_factors(sums.model, k)) for number in (0, 1))
     changes = np.abs(ours.omega - better.omega)[better.is_sharp]

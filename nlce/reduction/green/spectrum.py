@@ -11,12 +11,13 @@ import numpy as np
 from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
 from nlce.models.model import Model
+from nlce.poles import Poles
 from nlce.reduction.convergence import Milestones
 from nlce.reduction.expansion import Expansion
 from nlce.reduction.green.sums import GreenSums
-from nlce.reduction.green.versions import Versions
 from nlce.reduction.limit import Quantity
 from nlce.reduction.truncation import WEIGHT
+from nlce.reduction.versions import Versions
 from nlce.subspace import Solution
 
 # An order supports a width if its last step moved less than the first of these parts of the
@@ -87,8 +88,9 @@ def in_users_frame(model: Model, components: Array) -> Array:
 
 
 def site_factors(model: Model, k_over_pi: Reals) -> Array:
-    """The `factors` of `GreenSums.components` for the model's own momentum across the lattice."""
-    return np.tile(model.phases_across(), (len(k_over_pi), 1))
+    """The `factors` of `GreenSums.components` that give X, Y and Z, at the model's `k_across`."""
+    factors = model.phases_across()[:, None, None] * np.eye(3)
+    return np.broadcast_to(factors, (len(k_over_pi), *factors.shape))
 
 
 def negative_share(intensity: Reals, frequencies: Reals) -> float:
@@ -97,7 +99,7 @@ def negative_share(intensity: Reals, frequencies: Reals) -> float:
     return float(-above[above < 0].sum() / (np.abs(above).sum() + 1e-12 * above.size + 1e-300))
 
 
-def _top_frequency(sums: GreenSums) -> float:
+def top_frequency(sums: GreenSums) -> float:
     """The frequency below which the largest cluster has nearly all of its weight."""
     order, poles = sums.summands[0]
     largest = max(sums.expansion.scheme.embeddings(order), key=lambda cluster: cluster.sites)
@@ -119,7 +121,7 @@ def supported_width(expansion: Expansion, solutions: Mapping[Cluster, Solution])
         if all(cluster in poles for cluster in expansion.scheme.embeddings(order))
     ]
     sums = GreenSums(expansion, [(order, poles) for order in orders[: 2 - expansion.is_complete]])
-    top, k = _top_frequency(sums), expansion.lattice.path_points(_JUDGED_MOMENTA)
+    top, k = top_frequency(sums), expansion.lattice.path_points(_JUDGED_MOMENTA)
     powers = np.floor(np.log10(top)) + np.arange(-3, 1)
     widths = [float(f"{digits}e{power:.0f}") for power in powers for digits in _ROUND]
     widths = [eta for eta in widths if _FINEST * top <= eta <= _COARSEST * top]
@@ -146,10 +148,10 @@ def supported_width(expansion: Expansion, solutions: Mapping[Cluster, Solution])
 
 
 def spectrum_of(
-    versions: Versions, k_over_pi: Reals, width: Width, eta: float, frequencies: Reals
+    versions: Versions[Poles], k_over_pi: Reals, width: Width, eta: float, frequencies: Reals
 ) -> Spectrum:
     """The spectrum of the last order, with its errors and its sum rules."""
-    sums, model = versions.sums, versions.sums.model
+    sums, model = GreenSums(versions.expansion, versions.summands), versions.expansion.model
     factors = site_factors(model, k_over_pi)
     components = spectral(sums.components(k_over_pi, frequencies + 1j * eta, factors))
     intensity = versions.quantity(probed(model, components).real, WEIGHT)
@@ -160,13 +162,13 @@ def spectrum_of(
         width.finest,
         intensity,
         in_users_frame(model, components[versions.value]),
-        _moments(last, k_over_pi, width.top),
+        frequency_moments(last, k_over_pi, np.array(model.probes) @ factors, width.top)[0],
         versions.quantity(probed(model, sums.correlations(k_over_pi, factors)).real, WEIGHT),
     )
 
 
-def _moments(sums: GreenSums, k_over_pi: Reals, top: float) -> Reals:
-    """The zeroth and first moments of S, from G on the imaginary axis, where it is smooth.
+def frequency_moments(sums: GreenSums, k_over_pi: Reals, factors: Array, top: float) -> Reals:
+    """The zeroth and first moments of S as [sum, k, moment], from G on the imaginary axis.
 
     A term w/(z - e) has the real part -w·e/(ν² + e²) at z = iν. Its integral over ν > 0 is -π·w/2
     for e > 0, and it falls as -w·e/ν². The terms of negative e are those of -k.
@@ -178,9 +180,7 @@ def _moments(sums: GreenSums, k_over_pi: Reals, top: float) -> Reals:
     steps = np.pi / 4 * weights * 2 * heights / (np.sin(angles) * np.cos(angles))
     is_near = heights < far  # beyond that, G is too small to be inverted with any precision
     z = 1j * np.append(heights[is_near], far)
-    green = probed(
-        sums.model, sums.components(k_over_pi, z, site_factors(sums.model, k_over_pi))[0]
-    )
-    first = -(far**2) * green.real[:, -1] / 2
+    green = sums.components(k_over_pi, z, factors, traced=True).real
+    first = -(far**2) * green[..., -1] / 2
     tail = 2 * first * np.sum(steps[~is_near] / heights[~is_near] ** 2)
-    return np.stack([(tail - green.real[:, :-1] @ steps[is_near]) / np.pi, first], axis=1)
+    return np.stack([(tail - green[..., :-1] @ steps[is_near]) / np.pi, first], axis=-1)

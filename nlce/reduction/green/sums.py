@@ -79,12 +79,16 @@ class GreenSums:
         result: Array = matrices * (phases[..., None] * phases[..., None, :].conj())
         return result
 
-    def components(self, k_over_pi: Reals, z: Array, factors: Array) -> Array:
-        """G between the sums Σj factors[k, j]·exp(ik·rj)·σj, per site, as [sum, k, z, σ, σ'].
+    def components(
+        self, k_over_pi: Reals, z: Array, factors: Array, *, traced: bool = False
+    ) -> Array:
+        """G between the operators Aa = Σjσ factors[k, j, a, σ]·exp(ik·rj)·σj, per site.
 
-        j is a sublattice, and σ one of X, Y and Z.
+        j is a sublattice, and σ one of X, Y and Z. The result is [sum, k, z, a, b] or, if it is
+        `traced`, [sum, k, z].
         """
-        result = np.zeros((len(self.summands), len(k_over_pi), len(z), 3, 3), complex)
+        between = () if traced else (factors.shape[2],) * 2
+        result = np.zeros((len(self.summands), len(k_over_pi), len(z), *between), complex)
         for channel in self.channels:
             size = len(channel.projector)
             most = _MOST_VALUES // (size**2 * self._offsets)
@@ -93,7 +97,9 @@ class GreenSums:
                     for among in _chunks(len(k_over_pi), self._offsets):
                         k = k_over_pi[among]
                         green = pivoted(self.at_momenta(channel, inverse, k), channel.projector)
-                        total[among, among_z] += self.of_spins(channel, green, k, factors[among])
+                        total[among, among_z] += self.of_spins(
+                            channel, green, k, factors[among], traced=traced
+                        )
         return result
 
     def correlations(self, k_over_pi: Reals, factors: Array) -> Array:
@@ -123,17 +129,19 @@ class GreenSums:
         k_over_pi: Reals,
         factors: Array,
         copies: Iterable[tuple[int, ...]] = (),
+        *,
+        traced: bool = False,
     ) -> Array:
         """A channel's part in the `components`, from its matrices[k, z, i, j]."""
-        size, sites = len(channel.operators), self.model.magnetic_sites
-        sums = self.phases(channel, k_over_pi)[:, ::size] * factors / np.sqrt(sites)
-        split = matrices.reshape(*matrices.shape[:2], sites, size, sites, size)
-        summed = np.einsum("ki,kziajb,kj->kzab", sums.conj(), split, sums, optimize=True)
         # X, Y and Z are sums of ladder operators, with the conjugates of LADDER as coefficients.
-        ladders = LADDER[np.array(list(copies) or channel.copies)]
-        turning = np.einsum("cax,cby->abxy", ladders, ladders.conj())
-        result: Array = np.tensordot(summed, turning, 2)
-        return result
+        ladders = LADDER[np.array(list(copies) or channel.copies)].conj()
+        phases = self.phases(channel, k_over_pi) / np.sqrt(self.model.magnetic_sites)
+        sums = np.einsum("kjas,cos->kcajo", factors, ladders)
+        sums = sums.reshape(*sums.shape[:3], -1) * phases[:, None, None]
+        pairs = np.einsum("kcai,kcaj->kij" if traced else "kcai,kcbj->kijab", sums.conj(), sums)
+        flat = matrices.reshape(*matrices.shape[:2], -1)
+        result: Array = flat @ pairs.reshape(len(flat), flat.shape[-1], -1)
+        return result.reshape(*flat.shape[:2], *pairs.shape[3:])
 
     @property
     def _offsets(self) -> int:

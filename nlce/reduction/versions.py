@@ -1,83 +1,98 @@
 """All the sums that one result needs: for its value, its lower orders, and each of its errors."""
 
 from collections.abc import Callable, Mapping
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from nlce.arrays import Array
 from nlce.clusters.cluster import Cluster
-from nlce.poles import Poles, Response
+from nlce.poles import Poles
 from nlce.reduction.convergence import Milestones
 from nlce.reduction.expansion import Expansion
-from nlce.reduction.green.sums import GreenSums, Summand
 from nlce.reduction.limit import Quantity
 from nlce.reduction.truncation import Habit, rms
-from nlce.subspace import Solution
+from nlce.subspace import Solution, Subspace
 
 _MARGIN = 1.2
+_T = TypeVar("_T")
+# The simulated solutions of the clusters, and any measured ones.
+Solutions = tuple[Mapping[Cluster, Solution], Mapping[Cluster, Solution]]
 
 
-def _response(solution: Solution) -> Response:
+class Parts(NamedTuple, Generic[_T]):
+    """What a solution adds to a sum: its `value`, any `check` of it, and its resampled copies."""
+
+    value: _T
+    check: _T | None
+    replicas: tuple[_T, ...]
+
+
+def poles_of(solution: Solution) -> Parts[Poles]:
     assert solution.response
-    return solution.response
+    return Parts(solution.response.poles, solution.response.check, solution.response.replicas)
 
 
-class Versions:
-    """The summands of a result, each known by its number in `sums`.
+def subspaces_of(solution: Solution) -> Parts[Subspace]:
+    return Parts(solution.subspace, solution.refined, solution.replicas)
 
-    `value` is the last order as it was solved or measured, and `replicas` are its resampled copies.
-    `orders` are all orders as they were solved, if `with_all_orders`. The `milestones` come from
-    the refined states of circuits, which keeps the solver's error out of the changes between them.
-    That error is the distance between the two sums `compared`.
+
+class Versions(Generic[_T]):
+    """The `summands` of a result, each an order with the poles or the subspaces of its clusters.
+
+    They are known by their numbers. `value` is the last order as it was solved or measured, and
+    `replicas` are its resampled copies. `orders` are all orders as they were solved, if
+    `with_all_orders`. The `milestones` come from the refined states of circuits, which keeps the
+    solver's error out of the changes between them. That error is the distance between the two sums
+    `compared`.
     """
 
     def __init__(
         self,
         expansion: Expansion,
-        simulated: Mapping[Cluster, Solution],
-        measured: Mapping[Cluster, Solution],
+        solutions: Solutions,
+        parts_of: Callable[[Solution], Parts[_T]],
         *,
         with_all_orders: bool = False,
     ) -> None:
-        self._expansion, self._judge = expansion, Milestones(expansion)
-        self._summands: dict[tuple[int, ...], Summand] = {}
-        solved = {cluster: _response(each).poles for cluster, each in simulated.items()}
-        checks = {
-            cluster: _response(each).check or solved[cluster] for cluster, each in simulated.items()
-        }
+        self.expansion, self._judge = expansion, Milestones(expansion)
+        self._summands: dict[tuple[int, ...], tuple[int, Mapping[Cluster, _T]]] = {}
+        simulated, measured = (
+            {cluster: parts_of(solution) for cluster, solution in each.items()}
+            for each in solutions
+        )
+        solved = {cluster: each.value for cluster, each in simulated.items()}
+        checks = {cluster: each.check or each.value for cluster, each in simulated.items()}
         best = {
             cluster: (solved if each.is_exact else checks)[cluster]
-            for cluster, each in simulated.items()
+            for cluster, each in solutions[0].items()
         }
-        on_device = {cluster: _response(each) for cluster, each in measured.items()}
         last = expansion.orders[-1]
-        value = self._number(
-            last, solved | {cluster: each.poles for cluster, each in on_device.items()}
-        )
+        value = self._number(last, solved | {key: each.value for key, each in measured.items()})
         assert value is not None
         self.value = value
-        ideal = {cluster: each.check for cluster, each in on_device.items() if each.check}
-        self.compared = [self._number(last, poles) or 0 for poles in (solved | ideal, checks)]
+        ideal = {cluster: each.check for cluster, each in measured.items() if each.check}
+        self.compared = [self._number(last, each) or 0 for each in (solved | ideal, checks)]
         milestones = [self._number(order, best) for order in self._judge.orders]
         self.milestones = [n for n in milestones if n is not None] if None not in milestones else []
         self.orders = [
             self._number(order, solved) if with_all_orders else None
             for order in expansion.orders[:-1]
         ] + [value]
-        copies = zip(*(each.replicas for each in on_device.values()), strict=True)
+        copies = zip(*(each.replicas for each in measured.values()), strict=True)
         self.replicas = [
-            self._number(last, solved | dict(zip(on_device, copy, strict=True))) or 0
+            self._number(last, solved | dict(zip(measured, copy, strict=True))) or 0
             for copy in copies
         ]
-        self.sums = GreenSums(expansion, list(self._summands.values()))
+        self.summands = list(self._summands.values())
 
-    def _number(self, order: int, poles: Mapping[Cluster, Poles]) -> int | None:
+    def _number(self, order: int, parts: Mapping[Cluster, _T]) -> int | None:
         """The number of a sum, which is shared with an equal one, or None if it lacks a cluster."""
-        clusters = self._expansion.scheme.embeddings(order)
-        if not all(cluster in poles for cluster in clusters):
+        clusters = self.expansion.scheme.embeddings(order)
+        if not all(cluster in parts for cluster in clusters):
             return None
-        name = order, *(id(poles[cluster]) for cluster in clusters)
-        self._summands.setdefault(name, (order, poles))
+        name = order, *(id(parts[cluster]) for cluster in clusters)
+        self._summands.setdefault(name, (order, parts))
         return list(self._summands).index(name)
 
     def quantity(
@@ -102,7 +117,7 @@ class Versions:
         found.statistical[...] = (
             np.std(values[self.replicas], axis=0, ddof=1) if self.replicas else 0
         )
-        has_room = self._expansion.scheme.max_sites >= self._expansion.least_sites
+        has_room = self.expansion.scheme.max_sites >= self.expansion.least_sites
         if self.milestones and has_room:
             series = [values[number] for number in self.milestones]
             zone = list(map(typical, self.milestones)) if typical else series
