@@ -2,13 +2,14 @@
 
 import datetime
 import difflib
+import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
 # The most values that a sweep may have.
@@ -134,9 +135,20 @@ def _couplings(value: Any) -> tuple[float, ...]:
     return values
 
 
+def _rising(value: Any) -> tuple[float, ...]:
+    values = tuple(map(coupling, sweep_values(value)))
+    if len(values) < 2 or any(low >= high for low, high in itertools.pairwise(values)):
+        raise ValueError("expected rising values, such as { start = 0, stop = 10, num = 201 }")
+    return values
+
+
 Number = Annotated[float, BeforeValidator(number)]
 Integer = Annotated[int, BeforeValidator(integer)]
 Coupling = Annotated[tuple[float, ...], BeforeValidator(_couplings)]
+Rising = Annotated[tuple[float, ...], BeforeValidator(_rising)]
+# A fractional position, or a momentum in reciprocal lattice units.
+Fraction = Annotated[float, BeforeValidator(fraction), Field(ge=-1000, le=1000)]
+Vector3 = tuple[Fraction, Fraction, Fraction]
 
 
 def choices(annotation: Any) -> list[str]:

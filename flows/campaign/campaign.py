@@ -11,10 +11,12 @@ from typing import Any, Generic, TypeVar
 from flows.campaign.method_table import MethodTable
 from flows.campaign.settings import ComputeSettings, OutputSettings, SpectrumSettings
 from nlce.errors import InputError
+from nlce.geometry.lattice import Lattice, hkl_name
 from nlce.models.model import Model
 from nlce.models.settings import ModelSettings
 from nlce.models.units.choice import with_reference
 from nlce.models.units.settings import ReferenceSettings
+from nlce.neutrons.settings import NeutronSettings
 from nlce.parsing import Table
 from quantum.settings import DeviceSettings, SolverSettings
 
@@ -53,6 +55,7 @@ class Campaign:
     options: list[tuple[dict[str, Any], Any]]
     solvers: list[tuple[dict[str, Any], SolverSettings]]
     spectrum: SpectrumSettings
+    neutron: NeutronSettings | None
     device: DeviceSettings | None
     output: OutputSettings
     compute: ComputeSettings
@@ -75,6 +78,15 @@ class Campaign:
         except UnicodeEncodeError:  # a locale without these letters gets the bytes of UTF-8
             return os.fsdecode(slug.encode())
         return slug
+
+    @cached_property
+    def zone(self) -> Lattice:
+        """The lattice to which momenta refer, with the path along which they are drawn."""
+        zone = self.model.geometry.zone
+        corners = [tuple(2 * part for part in corner) for corner in self.output.path or ()]
+        if self.output.hkl:  # the zone's own corners would be named in other terms
+            return replace(zone, path=tuple((hkl_name(k), k) for _, k in zone.path))
+        return replace(zone, path=tuple((hkl_name(k), k) for k in corners)) if corners else zone
 
     @property
     def default_store(self) -> str:

@@ -5,7 +5,10 @@ from collections.abc import Collection
 
 from flows.campaign.campaign import Campaign
 from flows.campaign.complaints import blaming
+from flows.campaign.settings import MOMENTUM_KEYS
 from nlce.errors import InputError
+from nlce.geometry.crystal import Crystal
+from nlce.neutrons.settings import NeutronSettings
 from quantum.settings import SolverSettings
 
 # A result holds couplings beside its own columns. Each of those is one of these words, or starts
@@ -26,17 +29,20 @@ def refuse_conflicts(campaign: Campaign, sweepable: Collection[str]) -> None:
                 f"model.couplings.{name}: results use this name for something else; "
                 f"call the coupling {name.capitalize()}, for example"
             )
-    for momentum in campaign.output.k_over_pi or ():
-        if len(momentum) != lattice.dimension:
-            raise InputError(
-                f"output.k_over_pi: each k needs {lattice.dimension} numbers on this lattice, "
-                f"not {list(momentum)}"
-            )
+    for key in MOMENTUM_KEYS:
+        for momentum in getattr(campaign.output, key) or ():
+            if len(momentum) != lattice.dimension:
+                raise InputError(
+                    f"output.{key}: each k needs {lattice.dimension} numbers on this lattice, "
+                    f"not {list(momentum)}"
+                )
     if (across := campaign.output.k_across) and len(across) != (room := len(lattice.across)):
         cause = f"needs {room} number{'s' * (room > 1)}" if room else "leaves no direction"
         raise InputError(f"output.k_across: this lattice {cause} across its translations")
-    if campaign.output.k_across and campaign.method_table.references != "infinite":
-        raise InputError(f"output.k_across: [{campaign.kind}] has no use for it; [expansion] has")
+    if campaign.method_table.references != "infinite":
+        _refuse_for_finite_systems(campaign)
+    if campaign.neutron:
+        _refuse_unfit_neutrons(campaign, campaign.neutron)
     is_green = campaign.method_table.is_green
     if "spectrum" in campaign.tables and not any(is_green(each) for _, each in campaign.options):
         raise InputError('spectrum: this table needs [expansion] with transformation = "green"')
@@ -50,6 +56,41 @@ def refuse_conflicts(campaign: Campaign, sweepable: Collection[str]) -> None:
     trains_there = campaign.device and campaign.device.train == "device"
     if trains_there and any(solver.two_unitaries for _, solver in campaign.solvers):
         raise InputError('solver.cost: train = "device" takes "trace", "variance" or "energy"')
+
+
+def _refuse_for_finite_systems(campaign: Campaign) -> None:
+    """Refuse what only an expansion can use."""
+    output, lattice = campaign.output, campaign.model.geometry
+    given = {f"output.{key}": getattr(output, key) for key in ("k_across", "hkl", "path")}
+    for key, value in (given | {"neutron": campaign.neutron}).items():
+        if value:
+            raise InputError(f"{key}: [{campaign.kind}] has no use for it; [expansion] has")
+    if isinstance(lattice, Crystal) and lattice.is_centred:
+        raise InputError(
+            f"model.lattice: the cell of {lattice.name} is centred, and [{campaign.kind}] counts "
+            "primitive cells; give the crystal in one of those"
+        )
+
+
+def _refuse_unfit_neutrons(campaign: Campaign, neutron: NeutronSettings) -> None:
+    model, key = campaign.model, "neutron.ion" if neutron.ion else "neutron.form_factor"
+    if model.exchange is None:
+        raise InputError("neutron: this table needs a model that is given by `exchange`")
+    if neutron.form_factors and isinstance(model.lattice, str):
+        raise InputError(
+            f"{key}: a form factor needs lengths in ångströms, which a lattice by name lacks; give "
+            "model.lattice a cell or a crystal"
+        )
+    if len(neutron.form_factors) not in (0, 1, max(model.site_kinds) + 1):
+        raise InputError(f"{key}: give one, or one for each of {model.kinds_text}")
+    refuse_without_bands(campaign, "neutron")
+
+
+def refuse_without_bands(campaign: Campaign, table: str) -> None:
+    """Refuse a solver that finds only the ground state, for a table that needs the bands."""
+    are_green = all(campaign.method_table.is_green(options) for _, options in campaign.options)
+    if not (are_green or all(solver.finds_band for _, solver in campaign.solvers)):
+        raise InputError(f'solver.cost: "energy" finds no bands, and [{table}] needs them')
 
 
 def _refuse_unfit_reference(campaign: Campaign) -> None:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from flows.campaign.campaign import Campaign
 from flows.campaign.complaints import blaming, validated
@@ -14,9 +14,11 @@ from flows.campaign.sweeps import swept_table
 from nlce.errors import InputError
 from nlce.models.settings import ModelSettings
 from nlce.models.units.settings import ReferenceSettings
+from nlce.neutrons.settings import NeutronSettings
 from nlce.parsing import MAX_POINTS, Table, with_known_keys
 from quantum.settings import DeviceSettings, SolverSettings
 
+_T = TypeVar("_T", bound=Table)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
@@ -27,6 +29,7 @@ def all_tables(methods: Sequence[MethodTable]) -> dict[str, type[Table]]:
         "reference": ReferenceSettings,
         **{method.name: method.settings for method in methods},
         "spectrum": SpectrumSettings,
+        "neutron": NeutronSettings,
         "solver": SolverSettings,
         "device": DeviceSettings,
         "output": OutputSettings,
@@ -68,7 +71,8 @@ def parse_tables(
         )
     options, option_table = swept_options.combinations()
     solvers, solver_table = swept_solver.combinations()
-    device = validated(DeviceSettings, "device", tables["device"]) if "device" in tables else None
+    device = _if_given(DeviceSettings, "device", tables)
+    neutron = _if_given(NeutronSettings, "neutron", tables)
     output = validated(OutputSettings, "output", tables.get("output", {}))
     spectrum = validated(SpectrumSettings, "spectrum", tables.get("spectrum", {}))
     compute = validated(ComputeSettings, "compute", tables.get("compute", {}))
@@ -78,16 +82,32 @@ def parse_tables(
         ("model", model),
         ("reference", given),
         ("spectrum", spectrum if "spectrum" in tables else None),
+        ("neutron", neutron),
         ("device", device),
         ("output", output),
     ):
         if table is not None:
             filled[key] = table.model_dump(mode="json", exclude_none=True)
     campaign = Campaign(
-        name, method, model, reference, options, solvers, spectrum, device, output, compute, filled
+        name,
+        method,
+        model,
+        reference,
+        options,
+        solvers,
+        spectrum,
+        neutron,
+        device,
+        output,
+        compute,
+        filled,
     )
     refuse_conflicts(campaign, sweepable_keys(methods))
     return campaign
+
+
+def _if_given(settings: type[_T], name: str, tables: Mapping[str, Any]) -> _T | None:
+    return validated(settings, name, tables[name]) if name in tables else None
 
 
 def _chosen_method(tables: Mapping[str, Any], methods: Sequence[MethodTable]) -> MethodTable:

@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from nlce.parsing import Integer, Number, Table, coupling, refusal, sweep_values
+from nlce.parsing import Fraction, Integer, Number, Rising, Table, refusal
 
 MAX_SITES = 256
 MAX_K_POINTS = 100_000
+MOMENTUM_KEYS = "k_over_pi", "hkl", "path"
 FigureFormat = Literal["png", "pdf", "svg"]
 FIGURE_FORMATS: tuple[str, ...] = get_args(FigureFormat)
 
@@ -40,6 +41,13 @@ class OutputSettings(Table):
         None, min_length=1, max_length=MAX_K_POINTS
     )
     """An expansion's momenta, as k·a/π per translation. Left out, a high-symmetry path."""
+    hkl: tuple[tuple[Fraction, ...], ...] | None = Field(
+        None, min_length=1, max_length=MAX_K_POINTS
+    )
+    """The same in reciprocal lattice units, so that 0.5 is a `k_over_pi` of 1. They may lie beyond
+    the first zone, and be fractions such as "1/3"."""
+    path: tuple[tuple[Fraction, ...], ...] | None = Field(None, min_length=2, max_length=30)
+    """In place of either: the corners of a path, in reciprocal lattice units."""
     k_across: Momentum | None = Field(None, min_length=1, max_length=2)
     """The momentum over π in the directions that the translations leave, per unit of length. With
     1, the two legs of a ladder scatter in opposite phase. Left out, 0."""
@@ -51,20 +59,18 @@ class OutputSettings(Table):
     """The formats in which a report's figures are written, such as `["png", "pdf"]`. Left out,
     PNG alone."""
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(given := [key for key in MOMENTUM_KEYS if getattr(self, key)]) > 1:
+            raise refusal(given[1], f"give either this or {given[0]}")
+        if any(one == other for one, other in itertools.pairwise(self.path or ())):
+            raise refusal("path", "two corners in a row are the same")
+        return self
+
     @property
     def formats(self) -> tuple[str, ...]:
         """The figures' formats, with the default filled in."""
         return self.figure_formats or ("png",)
-
-
-def _frequencies(value: Any) -> tuple[float, ...]:
-    values = tuple(map(coupling, sweep_values(value)))
-    if len(values) < 2 or any(low >= high for low, high in itertools.pairwise(values)):
-        raise ValueError("expected rising values, such as { start = 0, stop = 10, num = 201 }")
-    return values
-
-
-Frequencies = Annotated[tuple[float, ...], BeforeValidator(_frequencies)]
 
 
 class SpectrumSettings(Table):
@@ -73,7 +79,7 @@ class SpectrumSettings(Table):
     eta: Number | None = Field(None, ge=1e-12, le=1e12)
     """The Lorentzian half-width. Left out, the finest that the order supports. Changing it needs no
     new solve."""
-    omega: Frequencies | None = None
+    omega: Rising | None = None
     """The frequencies, as a range or a list. Left out, those that hold the weight. Changing them
     needs no new solve."""
     support: Integer = Field(2, ge=1, le=6)

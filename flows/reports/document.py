@@ -80,6 +80,8 @@ def document(result: Result, tasks: dict[str, int] | None = None) -> dict[str, A
     top["energy_unit"] = result.campaign.model.energy_unit
     if "k" in dataset.dims and "k_over_pi" in dataset:
         top["k_over_pi"] = dataset["k_over_pi"].values.tolist()
+    if "hkl" in dataset.coords:
+        top["hkl"] = dataset["hkl"].values.tolist()
     if tasks is not None:
         top["tasks"] = tasks
     top |= result.layout.campaign_json(dataset)
@@ -107,7 +109,7 @@ def _point_documents(result: Result) -> Iterator[dict[str, Any]]:
             | {name: int(count) for name, count in counts.items() if math.isfinite(count)}
             | _seconds(point)
             | (
-                {"reference": describe_reference(planned.model, result.lattice)}
+                {"reference": describe_reference(planned.model, result.campaign.model.geometry)}
                 if has_reference
                 else {}
             )

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -116,6 +117,14 @@ def name_the_point(axes: Axes, result: Result, index: int) -> None:
     """Say above a panel which point it shows, if the result has several."""
     if result.swept:
         axes.set_title(point_label(result, index), fontsize=9)
+
+
+def last_with(
+    result: Result, part_of: Callable[[xr.Dataset], xr.Dataset | None]
+) -> tuple[int, xr.Dataset] | None:
+    """The index of the last point that has some part, with that part; or None if no point has."""
+    parts = ((index, part_of(point)) for index, point in reversed(list(enumerate(result.points))))
+    return next(((index, part) for index, part in parts if part is not None), None)
 
 
 def shown(result: Result) -> list[tuple[str, xr.Dataset]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -22,6 +22,8 @@ K_LABEL = r"$ka/\pi$"
 OMEGA = r"$\omega$"
 # Nothing is drawn between momenta that lie further apart than this share of the axis.
 WIDEST_STEP = 1 / 8
+# Labels of more characters than these are slanted, so that they do not overlap.
+_TICK_CHARACTERS = 36
 # In a colour map, this part of the largest value can hardly be seen, and the second is rounding.
 _FAINT, _DARK = 1e-4, 1e-12
 
@@ -63,6 +65,8 @@ def momentum_axis(axes: Axes, lattice: Lattice, k_over_pi: Reals) -> Reals:
         )
         ticks = {places[n]: momentum_name(lattice, k_over_pi[n]) for n in few} | ticks
     axes.set_xticks(list(ticks), list(ticks.values()))
+    if sum(map(len, ticks.values())) > _TICK_CHARACTERS:
+        axes.tick_params(axis="x", labelsize=8, labelrotation=30, labelrotation_mode="xtick")
     axes.grid(axis="x", color="0.85")
     axes.set(xlabel=r"$\mathbf{k}$", xmargin=0.01)
     return places
@@ -117,10 +121,7 @@ def intensity(axes: Axes, result: Result, places: Reals, poles: list[tuple[Reals
 
 
 def colour_map(axes: Axes, places: Reals, omega: Reals, image: Reals, label: str) -> None:
-    """Draw image[place, ω] with its colour bar. What is clearly negative shows in blue."""
-    import matplotlib
-    from matplotlib.colors import PowerNorm
-
+    """Draw image[place, ω] with its colour bar. Far-apart places leave a gap."""
     places, order = np.unique(places, return_index=True)
     halves = np.minimum(np.diff(places), WIDEST_STEP * np.ptp(places)) / 2
     edges = np.stack(
@@ -129,13 +130,30 @@ def colour_map(axes: Axes, places: Reals, omega: Reals, image: Reals, label: str
     # Each place fills a column, and an empty one between them takes up any room that is left.
     columns = np.full((len(omega), 2 * len(places) - 1), np.nan)
     columns[:, ::2] = image[order].T
+    levels = np.concatenate([omega[:1], (omega[1:] + omega[:-1]) / 2, omega[-1:]])
+    colours(axes, edges.T.ravel(), levels, columns, label)
+
+
+def colours(
+    axes: Axes,
+    x: Reals,
+    y: Reals,
+    image: Reals,
+    label: str,
+    shading: Literal["flat", "gouraud"] = "flat",
+) -> None:
+    """Draw intensities as `pcolormesh` does, with a colour bar. Negative ones are blue."""
+    import matplotlib
+    from matplotlib.colors import PowerNorm
+
     largest = max(float(np.nanmax(image, initial=0)), _DARK)
     mesh = axes.pcolormesh(
-        edges.T.ravel(),
-        np.concatenate([omega[:1], (omega[1:] + omega[:-1]) / 2, omega[-1:]]),
-        np.where(np.abs(columns) < _FAINT * largest, np.abs(columns), columns),
+        x,
+        y,
+        np.where(np.abs(image) < _FAINT * largest, np.abs(image), image),
         cmap=matplotlib.colormaps["magma_r"].with_extremes(under="#6699cc"),
         norm=PowerNorm(0.5, vmin=0, vmax=largest),
+        shading=shading,
         rasterized=True,
     )
     axes.grid(False)

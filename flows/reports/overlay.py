@@ -37,7 +37,7 @@ def overlay_figure(results: Sequence[Result]) -> Figure:
 
     first, lattice = results[0], results[0].lattice
     overlays = [(result, result.layout.overlay) for result in results if result.layout.overlay]
-    if len(overlays) < len(results) or any(result.lattice != lattice for result in results):
+    if len(overlays) < len(results) or len({each.campaign.model.geometry for each in results}) > 1:
         raise InputError("--overlay: it takes expansions and rings on one and the same lattice")
     with_paths = [result.dataset for result, overlay in overlays if overlay.has_path]
     path = with_paths[0]["k_over_pi"].values if with_paths else default_path(lattice)

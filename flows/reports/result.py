@@ -86,7 +86,8 @@ class Result:
 
     @cached_property
     def lattice(self) -> Lattice:
-        return self.campaign.model.geometry
+        """The lattice to which the momenta refer."""
+        return self.campaign.zone
 
     @cached_property
     def points(self) -> list[xr.Dataset]:

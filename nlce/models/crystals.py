@@ -14,7 +14,7 @@ from nlce.geometry.crystal import Crystal, cell_vectors, crystal_of
 from nlce.geometry.orbits import Orbit
 from nlce.geometry.space_groups import SpaceGroup, found_group, listed_group, named_group
 from nlce.models.cells import MOST_SITES
-from nlce.parsing import Number, Table, as_typed, fraction, refusal, suggestion
+from nlce.parsing import Number, Table, Vector3, as_typed, refusal, suggestion
 
 # The elements whose ions usually carry a moment.
 _MAGNETIC = re.compile(
@@ -32,7 +32,6 @@ def _group(value: Any) -> Any:
     return tuple(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
 
-Coordinate = Annotated[float, BeforeValidator(fraction), Field(ge=-8, le=8)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 
 
@@ -59,9 +58,7 @@ class CrystalSettings(Table):
     space_group: Annotated[str | tuple[str, ...], BeforeValidator(_group)] | None = None
     """A number, a symbol such as "R-3m", or a list of operations such as "-x, y+1/2, -z". Left out,
     it is found from the positions, which must then be all of the cell's."""
-    positions: tuple[tuple[Coordinate, Coordinate, Coordinate], ...] = Field(
-        min_length=1, max_length=2000
-    )
+    positions: tuple[Vector3, ...] = Field(min_length=1, max_length=2000)
     """The atoms' fractional positions, such as [0, "1/3", 0.407]. One of each kind is enough."""
     labels: Names | None = None
     """Each position's name, which begins with its element."""

@@ -9,7 +9,7 @@ import numpy as np
 from flows.reports.document import json_fields, json_numbers
 from flows.reports.result import Column, Result, Spreadsheet
 from flows.reports.summary import band_columns
-from flows.studies.expansion import spectra
+from flows.studies.expansion import neutrons, spectra
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,6 +21,7 @@ SPREADSHEETS = {
         ["k", "band"],
         [
             "k_over_pi",
+            "hkl",
             "omega",
             "omega_error",
             "omega_extrapolated",
@@ -30,6 +31,8 @@ SPREADSHEETS = {
             "spectral_weight_error",
             "band_sz",
             "band_spin",
+            "neutron_weight",
+            "neutron_weight_error",
         ],
     ),
     "moments": Spreadsheet(["site"], ["moment_cell", "moments", "moments_error"]),
@@ -53,6 +56,7 @@ SPREADSHEETS = {
         ["hop", "from_site", "to_site"], ["hopping_offset", "hopping_real", "hopping_imag"]
     ),
     **spectra.SPREADSHEETS,
+    **neutrons.SPREADSHEETS,
 }
 
 
@@ -90,6 +94,7 @@ def point_json(point: xr.Dataset) -> dict[str, Any]:
         "extrapolated": extrapolated,
         "orders": orders,
         **spectra.spectrum_json(point),
+        **neutrons.neutron_json(point),
     }
 
 
@@ -106,7 +111,8 @@ def remarks(dataset: xr.Dataset) -> list[str]:
     critical = campaign_json(dataset).get("critical_coupling", {})
     gap = "extrapolated gap" if dataset["gap_extrapolated"].notnull().any() else "gap"
     unit = dataset["critical_coupling"].attrs.get("unit") if critical else None
-    return spectra.spectrum_remarks(dataset) + [
+    lines = spectra.spectrum_remarks(dataset) + neutrons.neutron_remarks(dataset)
+    return lines + [
         f"The {gap} closes at {name} = {value:.4g}{f' {unit}' if unit else ''}."
         for name, value in critical.items()
     ]

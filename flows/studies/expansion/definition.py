@@ -1,7 +1,7 @@
 """All that the rest of the program knows of [expansion], as one value."""
 
 from flows.reports.result import Layout, Overlay
-from flows.studies.expansion import contents, figures, spectrum_figures
+from flows.studies.expansion import contents, figures, neutron_figures, spectrum_figures
 from flows.studies.expansion.settings import TABLE
 from flows.studies.expansion.study import ExpansionStudy
 from flows.studies.kind import Kind
@@ -19,6 +19,9 @@ KIND = Kind(
         device_note="Lower orders, and the truncation and solver errors, come from the simulated "
         "circuits, not from the device.",
         figures={
+            "neutron": neutron_figures.along_path,
+            "constant-energy": neutron_figures.constant_energy,
+            "powder": neutron_figures.powder,
             "spectrum": spectrum_figures.spectrum,
             "dispersion": figures.dispersion,
             "cuts": spectrum_figures.cuts,

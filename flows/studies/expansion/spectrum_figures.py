@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flows.reports.drawing import dots, legend, name_the_point, sheet, style
+from flows.reports.drawing import dots, last_with, legend, name_the_point, sheet, style
 from flows.reports.momenta import OMEGA, colour_map, momentum_axis, momentum_name, places_along
 from flows.reports.result import Result
 from flows.reports.summary import total_error
@@ -21,14 +21,6 @@ if TYPE_CHECKING:
 _CUTS = 4
 
 
-def _last(result: Result) -> tuple[int, xr.Dataset] | None:
-    """The last point that has a spectrum, with its index."""
-    points = (
-        (index, with_spectrum(point)) for index, point in reversed(list(enumerate(result.points)))
-    )
-    return next(((index, point) for index, point in points if point is not None), None)
-
-
 def _label(result: Result, point: xr.Dataset) -> str:
     return in_inverse_units(result, r"$S(k, \omega)$") + rf" at $\eta$ = {float(point['eta']):g}"
 
@@ -36,7 +28,7 @@ def _label(result: Result, point: xr.Dataset) -> str:
 def draw_spectrum(axes: Axes, result: Result) -> None:
     """Draw the last S(k, ω) that a result has as a colour map, if it lies along a path."""
     k = result.dataset["k_over_pi"].values
-    if (found := _last(result)) and len(np.unique(k, axis=0)) > 1:
+    if (found := last_with(result, with_spectrum)) and len(np.unique(k, axis=0)) > 1:
         index, point = found
         places, omega = places_along(result.lattice, k), point["spectrum_omega"].values
         colour_map(axes, places, omega, point["intensity"].values, _label(result, point))
@@ -47,7 +39,7 @@ def draw_spectrum(axes: Axes, result: Result) -> None:
 def spectrum(result: Result) -> Figure | None:
     """S(k, ω) along the path, with the bands drawn over it."""
     k = result.dataset["k_over_pi"].values
-    if not (found := _last(result)) or len(np.unique(k, axis=0)) < 2:
+    if not (found := last_with(result, with_spectrum)) or len(np.unique(k, axis=0)) < 2:
         return None
     figure, (axes,) = sheet(result)
     places = momentum_axis(axes, result.lattice, k)
@@ -60,7 +52,7 @@ def spectrum(result: Result) -> Figure | None:
 
 def cuts(result: Result) -> Figure | None:
     """S(ω) at a few momenta, shaded by its error."""
-    if not (found := _last(result)):
+    if not (found := last_with(result, with_spectrum)):
         return None
     (index, point), (figure, (axes,)) = found, sheet(result)
     k, omega = point["k_over_pi"].values, point["spectrum_omega"].values
@@ -84,7 +76,7 @@ def cuts(result: Result) -> Figure | None:
 
 def sum_rules(result: Result) -> Figure | None:
     """The zeroth and first moments of S, beside the ground state's correlations."""
-    if not (found := _last(result)):
+    if not (found := last_with(result, with_spectrum)):
         return None
     (index, point), (figure, panels) = found, sheet(result, 2)
     labels = r"$\int S\,d\omega$", in_units(result, r"$\int \omega S\,d\omega$")

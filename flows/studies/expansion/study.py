@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flows.campaign.references import site_cells
+from flows.studies.expansion.neutrons import add_neutrons, maps_of, refuse_too_many
 from flows.studies.expansion.schemes import compared, in_vain, scheme_of
 from flows.studies.expansion.settings import ExpansionSettings
 from flows.studies.expansion.spectra import add_spectrum
@@ -25,7 +26,9 @@ from nlce.arrays import Array, Reals
 from nlce.clusters.cluster import Cluster
 from nlce.clusters.scheme import Embeddings
 from nlce.exact.closed_forms import exact_dispersion, exact_energy
+from nlce.geometry.crystal import Crystal
 from nlce.reduction.closing import Gaps, closing_coupling
+from nlce.reduction.excitations import excitations_of
 from nlce.reduction.expansion import Expansion
 from nlce.reduction.green.limit import add_green, solver_error_in_omega
 from nlce.reduction.green.spectrum import MOST_FREQUENCIES
@@ -80,6 +83,8 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             f"spectrum.omega: {spectra:,} points × {len(self.k_over_pi):,} momenta × "
             f"{frequencies:,} frequencies are too many; the limit is {_MAX_INTENSITIES:,}",
         )
+        if self.campaign.neutron:
+            refuse_too_many(self.campaign.neutron, len(self.points), len(self.k_over_pi))
         for index, expansion in enumerate(self._expansions):
             expansion.scheme.check()
             self.check_solvable(expansion.scheme.hardest, index)
@@ -91,9 +96,10 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
     @cached_property
     def k_over_pi(self) -> Reals:
         """The momenta to report, as [k, axis]: the campaign's, or a path through the zone."""
-        if chosen := self.campaign.output.k_over_pi:
-            return np.array(chosen)
-        return self.lattice.path_points(32 if self.lattice.dimension == 1 else 96)
+        output, zone = self.campaign.output, self.campaign.zone
+        if output.k_over_pi or output.hkl:
+            return np.array(output.k_over_pi) if output.k_over_pi else 2 * np.array(output.hkl)
+        return zone.path_points(160 if output.path else 32 if zone.dimension == 1 else 96)
 
     @cached_property
     def _expansions(self) -> list[Expansion]:
@@ -169,11 +175,18 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         row, state, measured = self.outcome(index, ledger)
         expansion, model = self._expansions[index], self.points[index].model
         simulated, is_green = state.solutions(ledger), self.points[index].options.is_green
-        limit = thermodynamic_limit(expansion, self.k_over_pi, simulated, measured)
+        k_over_pi, solutions = self.lattice.from_zone(self.k_over_pi), (simulated, measured or {})
+        limit, eta = thermodynamic_limit(expansion, k_over_pi, simulated, measured), 0.0
         if is_green and "missing-clusters" not in limit.warnings:
-            asked, solutions = self.campaign.spectrum, (simulated, measured or {})
-            green = add_green(limit, expansion, self.k_over_pi, solutions, asked.eta, asked.omega)
+            asked = self.campaign.spectrum
+            green = add_green(limit, expansion, k_over_pi, solutions, asked.eta, asked.omega)
             add_spectrum(row, green, self._errors(green.spectrum.intensity))
+            eta = green.spectrum.eta
+        if self.campaign.neutron and "missing-clusters" not in limit.warnings:
+            sums = excitations_of(expansion, solutions, is_green=is_green, eta=eta)
+            point = self.points[index]
+            maps = maps_of(self.campaign, point, *sums, self.k_over_pi)
+            add_neutrons(row, self.campaign, point, maps, limit, self._errors)
         row.warnings, row.notes = limit.warnings | row.warnings, limit.notes + row.notes
         if not (is_green or self.points[index].solver.finds_band):
             row.warnings |= gap_warnings(scheme_of("boxes", model, expansion.scheme.max_sites))
@@ -192,7 +205,7 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
         row.add("error", "site", "component", moments_error=self._errors(moments))
         row.add("site", "axis", moment_cell=site_cells(model, self.lattice))
         if limit.top and limit.top.has_band:
-            sz, spin = limit.top.quantum_numbers(self.k_over_pi)
+            sz, spin = limit.top.quantum_numbers(k_over_pi)
             row.add("k", "band", band_sz=sz, band_spin=spin)
             row.add(gap_sz=limit.top.quantum_numbers(limit.top.gap_momentum)[0][0, 0])
             hopping = limit.top.hopping
@@ -202,7 +215,7 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
                 "hopping_imag": hopping.amplitudes.imag,
             }
             row.add("hop", "from_site", "to_site", **parts)
-        if (exact := exact_dispersion(model, self.k_over_pi)) is not None:
+        if (exact := exact_dispersion(model, k_over_pi)) is not None:
             row.add("k", "band", omega_exact=exact)
             row.add(energy_exact=exact_energy(model))
         return row
@@ -217,6 +230,9 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             error=np.array(self._sources, dtype=object),
             component=np.array(list("xyz"), dtype=object),
         )
+        output, is_crystal = self.campaign.output, isinstance(self.lattice, Crystal)
+        if is_crystal or output.hkl or output.path or self.campaign.neutron:
+            result = result.assign_coords(hkl=(("k", "axis"), self.k_over_pi / 2))
         if "components" in result:
             result = result.assign_coords(dict.fromkeys("ab", result["component"].values))
         gains = [
