@@ -158,4 +158,5 @@ def colours(
     )
     axes.grid(False)
     has_negative = np.nanmin(image, initial=0) <= -_FAINT * largest
-    axes.figure.colorbar(mesh, ax=axes, label=label, extend="min" if has_negative else "neither")
+    bar = axes.inset_axes((1.04, 0, 0.045, 1))  # as high as the map, whatever its shape
+    axes.figure.colorbar(mesh, bar, label=label, extend="min" if has_negative else "neither")

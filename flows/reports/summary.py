@@ -102,7 +102,10 @@ def band_columns(result: Result) -> dict[str, Column]:
     }
     if len(momenta) < 2:
         momenta = {",".join(f"{x:.3g}" for x in first) + " π": n for n, first in enumerate(k[:3])}
-    return {f"ω({name})": Column("omega", "omega_error", (n, 0)) for name, n in momenta.items()}
+    return {
+        f"ω({name.strip('()')})": Column("omega", "omega_error", (n, 0))
+        for name, n in momenta.items()
+    }
 
 
 def _all_columns(result: Result) -> dict[str, Column]:

@@ -3,7 +3,7 @@
 Symbols are matplotlib's mathtext, between dollar signs. What a user has named stays outside them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from flows.reports.result import Result
@@ -180,11 +180,16 @@ def _exchange_lines(model: ModelSettings) -> list[str]:
             )
             unit = _unit_text(units.get(name, model.energy_unit)) if has_number else None
             parts.append(f"{name} = {text}" + f" {unit}" * bool(unit))
+    return _packed(parts, "; ")
+
+
+def _packed(parts: Iterable[str], separator: str) -> list[str]:
+    """The parts, joined into lines that fit above a figure."""
     lines = [""]
     for part in parts:
         if lines[-1] and len((lines[-1] + part).replace("$", "")) > _LINE_LENGTH:
             lines.append("")
-        lines[-1] += "; " * bool(lines[-1]) + part
+        lines[-1] += separator * bool(lines[-1]) + part
     return lines
 
 
@@ -219,5 +224,6 @@ def title(result: Result, *, with_system: bool = True) -> str:
     couplings = settings_text(model, dict(list(fixed.items())[:_MOST_COUPLINGS]))
     couplings += ", …" * (len(fixed) > _MOST_COUPLINGS)
     system = result.layout.system(result.campaign.points[0].options) if with_system else ""
-    lines.append("; ".join(filter(None, [couplings, system])))
+    lines += _packed(couplings.split(", "), ", ")
+    lines[-1:] = _packed(filter(None, [lines[-1], system]), "; ")
     return "\n".join(filter(None, lines))
