@@ -51,6 +51,9 @@ class Polarised(Reference):
     def fluctuations(self) -> Reals:
         return 1 - self.moments
 
+    def flavour_states(self, unit: int) -> Array:
+        return self.unit_state(unit)[None, ::-1]
+
     def unit_state(self, unit: int) -> Array:
         return np.array([1.0, 0.0])
 

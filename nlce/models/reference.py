@@ -90,6 +90,10 @@ class Reference(ABC):
     def unit_state(self, unit: int) -> Array:
         """The state of a unit, by its number in the magnetic cell, in the basis of its spins."""
 
+    @abstractmethod
+    def flavour_states(self, unit: int) -> Array:
+        """Its flavours likewise, in rows. Of each of the `triplets`, only that of Sz = +1."""
+
     @property
     @abstractmethod
     def wording(self) -> Wording: ...

@@ -106,6 +106,9 @@ class Units(Reference):
         state: Array = self.units[unit].states[0]
         return state
 
+    def flavour_states(self, unit: int) -> Array:
+        return self.units[unit].states[1:]
+
     @property
     def is_gapped(self) -> bool:
         return True  # a degenerate unit is refused when the reference is made

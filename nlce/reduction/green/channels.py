@@ -8,12 +8,13 @@ A conserved Sz or parity makes it vanish between some operators. Those that it l
 *channel*.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from nlce.arrays import Array, Reals
+from nlce.arrays import Array, Integers, Reals
 from nlce.clusters.cluster import Cluster, addresses, supercell
 from nlce.models.model import Model
 from nlce.models.spins import real_if_possible, sigma
@@ -21,6 +22,8 @@ from nlce.poles import ADJOINTS, ALONG_Z, GAINED_SZ, LADDER, LOWERING, RAISING, 
 
 # A sum of a unit's operators is active if its variance is over this part of the unit's largest.
 _ACTIVE_SHARE = 0.11
+# A spin-1/2 flips with a weight of 2.
+_DARK_FLAVOUR = 1e-4
 # The residues of this many poles are formed at once.
 _CHUNK = 512
 
@@ -40,6 +43,37 @@ class Channel:
     def operators(self) -> tuple[int, ...]:
         return self.copies[0]
 
+    def _units(self) -> Iterator[tuple[int, Integers, Array]]:
+        """Each unit's number, its rows in a matrix, and δσ|its state⟩ as [site, letter, ·]."""
+        model, size = self.model, len(self.operators)
+        reference, cell_sites = model.reference, model.lattice.cell_sites
+        for unit in range(len(model.magnetic_cell) * len(reference.groups)):
+            cell, number = divmod(unit, len(reference.groups))
+            group, state = np.array(reference.groups[number]), reference.unit_state(unit)
+            images = sigma(tuple(model.spins[site] for site in group)) @ state
+            images -= (images @ state.conj())[..., None] * state
+            yield (
+                unit,
+                np.add.outer((cell * cell_sites + group) * size, range(size)).ravel(),
+                images,
+            )
+
+    @cached_property
+    def flavours(self) -> tuple[Array, int]:
+        """The amplitudes with which the operators make each flavour, in rows, and how many flavours
+        belong to this channel. One that no spin reaches belongs to none.
+        """
+        reference, rows, count = self.model.reference, [], 0.0
+        operators = [RAISING] if reference.triplets else list(self.operators)
+        for unit, places, images in self._units():
+            for state in reference.flavour_states(unit):
+                amplitudes = images @ state.conj() @ LADDER.T
+                if (weight := np.linalg.norm(amplitudes) ** 2) > _DARK_FLAVOUR:
+                    rows.append(np.zeros(len(self.projector), complex))
+                    rows[-1][places] = amplitudes[:, operators].ravel()
+                    count += float(np.linalg.norm(rows[-1]) ** 2 / weight)
+        return np.reshape(rows, (-1, len(self.projector))), round(count)
+
     @cached_property
     def active(self) -> Array:
         """Columns for the sums of a magnetic cell's operators that make a particle on a unit.
@@ -49,17 +83,11 @@ class Channel:
         column is scaled so that it has a variance of 1 in the reference.
         """
         model, size, columns = self.model, len(self.operators), []
-        reference, cell_sites = model.reference, model.lattice.cell_sites
-        for unit in range(len(model.magnetic_cell) * len(reference.groups)):
-            cell, number = divmod(unit, len(reference.groups))
-            group, state = np.array(reference.groups[number]), reference.unit_state(unit)
-            images = sigma(tuple(model.spins[site] for site in group)) @ state
-            images -= (images @ state.conj())[..., None] * state
+        for _, places, images in self._units():
             largest = np.linalg.eigvalsh(_variances(images))[-1]
             rows = LADDER[list(self.operators)]
             variances = (_variances(rows @ images) + _variances(rows.conj() @ images).conj()) / 2
             values, vectors = np.linalg.eigh(real_if_possible(variances))
-            places = np.add.outer((cell * cell_sites + group) * size, range(size)).ravel()
             for value, vector in zip(values, vectors.T, strict=True):
                 if value > _ACTIVE_SHARE * largest / 2:
                     columns.append(np.zeros(model.magnetic_sites * size, complex))
@@ -103,6 +131,19 @@ class Channel:
         """A cluster's G at these complex frequencies, as [z, i, j]."""
         places, signs, rows = self.terms(poles)
         return weighted_residues(signs / (z[:, None] - places), rows)
+
+    @cached_property
+    def _scale(self) -> float:
+        """G is inverted in this unit of energy, so that its blocks are all of like size."""
+        return max(self.model.reference.level_spacings)
+
+    def inverse(self, cluster: Cluster, poles: Poles, z: Array) -> Array:
+        """The `pivoted` form of that, which is what is summed over the clusters."""
+        return pivoted(self._scale * self.green(poles, z), self.projector_on(cluster))
+
+    def restored(self, inverse: Array) -> Array:
+        """G within a magnetic cell, from the Fourier transform of such sums."""
+        return pivoted(inverse, self.projector) / self._scale
 
 
 def weighted_residues(factors: Array, rows: Array) -> Array:

@@ -18,7 +18,7 @@ from nlce.poles import LADDER, Poles
 from nlce.progress import counted
 from nlce.reduction.embedding import Hopping, Slots, added, embed
 from nlce.reduction.expansion import Expansion
-from nlce.reduction.green.channels import Channel, channels_of, pivoted, weighted_residues
+from nlce.reduction.green.channels import Channel, channels_of, weighted_residues
 from nlce.reduction.images import averaged
 
 # The most complex numbers in one array of clusters, of offsets or of momenta.
@@ -61,9 +61,7 @@ class GreenSums:
 
     def inverses(self, channel: Channel, z: Array) -> list[Hopping]:
         """The `pivoted` G of the infinite lattice at these frequencies."""
-        return self._embedded(
-            lambda cluster, poles: pivoted(channel.green(poles, z), channel.projector_on(cluster))
-        )
+        return self._embedded(partial(channel.inverse, z=z))
 
     def phases(self, channel: Channel, k_over_pi: Reals) -> Array:
         """exp(ik·r) at the position in its cell of each row of a channel, as [k, row]."""
@@ -96,7 +94,7 @@ class GreenSums:
                 for total, inverse in zip(result, self.inverses(channel, z[among_z]), strict=True):
                     for among in _chunks(len(k_over_pi), self._offsets):
                         k = k_over_pi[among]
-                        green = pivoted(self.at_momenta(channel, inverse, k), channel.projector)
+                        green = channel.restored(self.at_momenta(channel, inverse, k))
                         total[among, among_z] += self.of_spins(
                             channel, green, k, factors[among], traced=traced
                         )
