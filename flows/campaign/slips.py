@@ -41,7 +41,9 @@ def slips_of(campaign: Campaign) -> list[Slips]:
     found = []
     for point in campaign.points:
         warnings, notes = everywhere | point.model.reference.warnings, []
-        if not point.solver.finds_band:  # walls spoil only the band
+        if not (
+            point.solver.finds_band or method.is_green(point.options)
+        ):  # walls spoil only the band
             warnings.pop("domain-walls", None)
         if repeated := [
             repeat.message

@@ -1,11 +1,9 @@
 """The bands of a Green's function: at each momentum, its poles of most weight.
 
-As many are taken as the magnetic cell has flavours. They are weighed by the active operators, so
-that a band is found also where the probed operators do not see it.
+One is taken for each flavour of the magnetic cell. They are weighed by the operators that make the
+flavours, so that a band is found also where the probed operators do not see it.
 """
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +11,7 @@ import numpy as np
 
 from nlce.arrays import Array, Reals
 from nlce.poles import GAINED_SZ
-from nlce.reduction.green.channels import Channel, pivoted
+from nlce.reduction.green.channels import Channel
 from nlce.reduction.green.continuation import Fitted, positive_poles
 from nlce.reduction.green.sums import GreenSums
 
@@ -25,8 +23,10 @@ _FARTHEST = 8.0
 FIT_ROUNDING = 3e-7
 # The gap's momentum over π is found to about this.
 _FINEST_STEP = 5e-5
-# A pole with less weight than this, where a bare particle has 1 or 2, is no band.
-_LEAST_WEIGHT = 0.03
+# A pole with less weight than this, where a bare particle has 1, is no band.
+_LEAST_WEIGHT = 0.02
+# Poles that lie within this part of a bare particle's cost may be the halves of one band.
+_NEARBY = 0.5
 # A pole is sharp if its spread is below this part of the way to the nearest rival, which is any
 # other with this part of its weight. In a continuum, poles lie only a spread or two apart.
 _SHARP, _RIVAL = 0.25, 0.25
@@ -46,7 +46,6 @@ class Bands(NamedTuple):
 
 
 class _Pole(NamedTuple):
-    weight: float
     omega: float
     is_sharp: bool
     sz: float
@@ -55,15 +54,40 @@ class _Pole(NamedTuple):
     row: Array
 
 
+def _weigher(channel: Channel) -> Array:
+    """The matrix that takes a pole's row to its parts in the flavours, 1 for a bare particle."""
+    seen = channel.flavours[0] @ channel.active
+    weights, vectors = np.linalg.eigh(seen.conj().T @ seen)
+    is_seen = weights > _LEAST_WEIGHT
+    result: Array = channel.active @ vectors[:, is_seen] / np.sqrt(weights[is_seen])
+    return result
+
+
+def _heaviest(parts: Array, places: Reals, count: int) -> list[int]:
+    """The numbers of up to `count` poles, from their parts[pole, ·] in the flavours.
+
+    Each has the most weight that it does not share with an earlier one nearby. So if a band splits
+    in two, its second half does not take the place of another band.
+    """
+    nearness = np.exp(-(((places[:, None] - places) / _NEARBY) ** 2))
+    left, chosen = parts @ parts.conj().T * nearness, list[int]()
+    free = np.flatnonzero(left.diagonal().real > _LEAST_WEIGHT).tolist()
+    while free and len(chosen) < count:
+        chosen.append(best := free.pop(int(left.diagonal().real[free].argmax())))
+        left = left - np.outer(left[:, best], left[best]) / (left[best, best] + 1e-12)
+    return chosen
+
+
 class BandFinder:
     """Finds the bands of each of the `sums`, at any momenta."""
 
     def __init__(self, sums: GreenSums) -> None:
         self._sums, flavours = sums, sums.model.reference.flavours
         self.cost = max(sums.model.reference.level_spacings)
-        self._wanted = Counter(flavour.sz for flavour in flavours)
+        self._count, self._has_sz = len(flavours), flavours[0].sz is not None
         self._z = np.append(0, self.cost * _SAMPLES)
         self._origins = {each: self._origin(each) for each in sums.channels if each.active.size}
+        self._weighers = {channel: _weigher(channel) for channel in self._origins}
         self._inverses = {
             channel: sums.inverses(channel, origin + self._z)
             for channel, origin in self._origins.items()
@@ -87,7 +111,7 @@ class BandFinder:
 
     def bands(self, summand: int, k_over_pi: Reals, factors: Array) -> Bands:
         """The bands of one sum. `factors` are as for `GreenSums.components`."""
-        shape, sums = (len(k_over_pi), self._wanted.total()), self._sums
+        shape, sums = (len(k_over_pi), self._count), self._sums
         found = Bands(
             np.full(shape, np.nan),
             np.full((*shape, factors.shape[2], factors.shape[2]), np.nan, complex),
@@ -96,7 +120,7 @@ class BandFinder:
         )
         for number, k in enumerate(k_over_pi[:, None]):
             poles = [pole for channel in self._origins for pole in self._poles(channel, summand, k)]
-            for band, pole in enumerate(sorted(self._heaviest(poles), key=self._rank)):
+            for band, pole in enumerate(sorted(poles, key=self._rank)[: self._count]):
                 residue = np.outer(pole.row.conj(), pole.row)[None, None]
                 parts = sums.of_spins(pole.channel, residue, k, factors[[number]], [pole.copy])
                 values = pole.omega, parts[0, 0], pole.is_sharp, pole.sz
@@ -110,23 +134,23 @@ class BandFinder:
 
     def _poles(self, channel: Channel, summand: int, k: Reals) -> list[_Pole]:
         inverse = self._sums.at_momenta(channel, self._inverses[channel][summand], k)[0]
-        green = pivoted(inverse, channel.projector)
-        fitted = positive_poles(self._z, green, channel.active, self._sums.expansion.rounding)
+        green, rounding = channel.restored(inverse), self._sums.expansion.rounding
+        fitted = positive_poles(self._z, green, channel.active, rounding)
         fitted = Fitted(*(part[fitted.places < _FARTHEST * self.cost] for part in fitted))
-        seen = fitted.rows @ channel.active
-        weights, are_sharp = (np.abs(seen) ** 2).sum(axis=1), self._are_sharp(fitted, seen)
+        are_sharp = self._are_sharp(fitted, fitted.rows @ channel.active)
+        parts = fitted.rows @ self._weighers[channel]
+        chosen = _heaviest(parts, fitted.places / self.cost, channel.flavours[1])
         return [
             _Pole(
-                weights[n],
                 fitted.places[n] + self._origins[channel],
                 are_sharp[n],
-                np.nan if None in self._wanted else GAINED_SZ[copy[0]],
+                GAINED_SZ[copy[0]] if self._has_sz else np.nan,
                 channel,
                 copy,
                 fitted.rows[n],
             )
             for copy in channel.copies
-            for n in np.flatnonzero(weights > _LEAST_WEIGHT)
+            for n in chosen
         ]
 
     def _are_sharp(self, fitted: Fitted, seen: Array) -> Array:
@@ -137,15 +161,6 @@ class BandFinder:
         room = distances.min(axis=1, initial=self.cost, where=is_rival)
         result: Array = fitted.spreads < _SHARP * room + 1e-4 * self.cost
         return result
-
-    def _heaviest(self, poles: Sequence[_Pole]) -> list[_Pole]:
-        """For each flavour one pole, of its Sz if that is conserved."""
-        ranked = sorted(poles, key=lambda pole: -pole.weight)
-        return [
-            pole
-            for sz, count in self._wanted.items()
-            for pole in [each for each in ranked if sz is None or each.sz == sz][:count]
-        ]
 
     def stiffness(self, summand: int, k_over_pi: Reals) -> Reals:
         """The least inverse static susceptibility at each k. In a stable state it is positive."""

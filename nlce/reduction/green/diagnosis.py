@@ -31,7 +31,7 @@ def band_warnings(
         found["no-sharp-pole"] = (
             f"at {lacking.sum()} of {len(omega.value)} momenta, a band has no "
             "sharp pole, so omega has no number there. The weight lies in a continuum, or in poles "
-            "that this order cannot part; the spectrum shows it"
+            "that this order cannot part, as the spectrum shows; or no spin reaches the flavour"
         )
     if gap < -1e-6 * expansion.model.scale:
         found["negative-gap"] = (
@@ -112,13 +112,13 @@ def spectrum_notes(spectrum: Spectrum, limit: Limit, model: Model) -> list[str]:
             f"The frequencies lie up to {step:.3g} apart, more than the width {spectrum.eta:g}, so "
             "a sharp peak can fall between them."
         )
-    if (
-        len(model.lattice.across)
-        and np.isfinite(limit.weight.value).any()
-        and np.nanmax(limit.weight.value) < _DARK
-    ):
-        notes.append(
-            "The bands have no weight in S at these momenta, where the spins of a unit scatter in "
-            "phase and cancel. For a momentum along the units, set output.k_across."
-        )
+    if np.isfinite(limit.weight.value).any() and np.nanmax(limit.weight.value) < _DARK:
+        note = "The bands have no weight in S at these momenta. "
+        if len(model.lattice.across) and max(map(len, model.reference.groups)) > 1:
+            notes.append(
+                f"{note}The spins of a unit scatter in phase there, and cancel. For a momentum "
+                "along the units, set output.k_across."
+            )
+        else:
+            notes.append(f"{note}The dataset's `components` hold the spectra of all operators.")
     return notes

@@ -24,6 +24,7 @@ from nlce.reduction.versions import Solutions, Versions, poles_of
 from nlce.subspace import Solution
 
 _JUDGED_MOMENTA = 12
+_NEAR_THE_GAP = np.array([-0.05, -0.02, 0.02, 0.05])
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,18 @@ def add_green(
     versions = Versions(expansion, solutions, poles_of, with_all_orders=True)
     finder, model = BandFinder(GreenSums(expansion, versions.summands)), expansion.model
     judged = expansion.lattice.path_points(_JUDGED_MOMENTA)
-    k = np.vstack([k_over_pi, judged, finder.gap_momentum(versions.value, judged)])
-    asked, fixed = slice(len(k_over_pi)), slice(len(k_over_pi), None)
+    lowest = finder.gap_momentum(versions.value, judged)
+    around = lowest + np.kron(_NEAR_THE_GAP[:, None], np.eye(lowest.shape[1]))
+    k = np.vstack([k_over_pi, judged, around, lowest])
+    asked, fixed = slice(len(k_over_pi)), slice(len(k_over_pi), len(k_over_pi) + len(judged))
     factors = site_factors(model, k)
     of_each = [finder.bands(number, k, factors) for number in range(len(versions.summands))]
     bands = Bands(*map(np.array, zip(*of_each, strict=True)))
-    is_sharp, weights = bands.is_sharp[versions.value], probed(model, bands.components).real
+    # A small cluster can make a continuum look like one level, but hardly two orders in a row.
+    is_sharp = np.logical_and.reduce(bands.is_sharp[[versions.value, *versions.milestones[-2:-1]]])
+    # If the band runs into a continuum beside its lowest pole, the true gap may lie in there.
+    is_sharp[-1] &= is_sharp[-1 - len(around) :].all(axis=0)
+    weights = probed(model, bands.components).real
     is_judged = is_sharp[fixed] & np.isfinite(bands.omega[versions.milestones, fixed]).all(axis=0)
 
     def quantity(

@@ -11,7 +11,7 @@ import xarray as xr
 from nlce.errors import InputError
 from nlce_flow import run_campaign
 from tests.flows.studies.magnet_support import codes, error
-from tests.magnets import KNOWN, ORDERED, ladder, xxz
+from tests.magnets import KNOWN, ORDERED, bond, ladder, xxz
 from tests.rings import broadened, heaviest, ising_ring, ring_poles
 from tests.support import solve
 
@@ -156,7 +156,7 @@ def test_components_are_in_the_users_axes():
 
 def test_a_continuum_gives_no_number():
     result = green(xxz("chain", 0.2), 10, reference=ORDERED)
-    assert "no-sharp-pole" in codes(result)
+    assert {"no-sharp-pole", "domain-walls"} <= codes(result)
     assert result["omega"].isnull().all() and result["gap"].isnull().all()
     assert result["intensity"].max() > 0.1
 
@@ -205,3 +205,29 @@ def test_the_report_holds_the_spectrum():
 def test_bad_settings_are_refused(tables, message):
     with pytest.raises(InputError, match=message):
         green(chain(0.3), 4, **tables)
+
+
+def test_a_unit_with_several_triplets_keeps_to_its_flavour():
+    lattice = {"translations": [[4]], "sites": [[0], [1], [2], [3]]}
+    exchange = [bond(1, 0, 1, 0), bond(0.8, 1, 2, 0), bond(1, 2, 3, 0), bond(0.2, 3, 0, 1)]
+    model = {"lattice": lattice, "exchange": exchange}
+    result = green(model, 12, reference={"groups": [[0, 1, 2, 3]]})
+    assert result["gap"].item() == pytest.approx(0.65988, abs=3e-4)  # from a ring of 16 sites
+
+
+def test_a_split_band_does_not_take_the_place_of_another():
+    model = xxz("chain", 0.05, 0.05, spin=1.5, anisotropy={"D": -1}, field=[1, 0, 0.5])
+    omega = green(model, 4)["omega"].values[0]
+    assert np.nanmin(omega[:, 2]) > 3.9
+
+
+def test_a_gap_beside_a_continuum_has_no_number():
+    assert green(chain([0.96, 1.0]), 10)["gap"].isnull().all()
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_the_unit_of_energy_changes_nothing(scale):
+    usual = green(chain(0.8, 0.3), 6, spectrum={"eta": 0.6})
+    other = green(chain(0.8 * scale, 0.3 * scale) | {"h": scale}, 6, spectrum={"eta": 0.6 * scale})
+    for name in ("omega", "first_moment"):
+        assert other[name].values / scale == pytest.approx(usual[name].values, rel=1e-5)
