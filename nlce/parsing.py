@@ -142,6 +142,11 @@ def _rising(value: Any) -> tuple[float, ...]:
     return values
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 Number = Annotated[float, BeforeValidator(number)]
 Integer = Annotated[int, BeforeValidator(integer)]
 Coupling = Annotated[tuple[float, ...], BeforeValidator(_couplings)]

@@ -14,7 +14,7 @@ from nlce.geometry.crystal import Crystal, cell_vectors, crystal_of
 from nlce.geometry.orbits import Orbit
 from nlce.geometry.space_groups import SpaceGroup, found_group, listed_group, named_group
 from nlce.models.cells import MOST_SITES
-from nlce.parsing import Number, Table, Vector3, as_typed, refusal, suggestion
+from nlce.parsing import Names, Number, Table, Vector3, as_typed, refusal, suggestion
 
 # The elements whose ions usually carry a moment.
 _MAGNETIC = re.compile(
@@ -22,17 +22,10 @@ _MAGNETIC = re.compile(
 )
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 def _group(value: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, int | str | list | tuple):
         raise ValueError(f'expected a number, or a symbol such as "R-3m", not {as_typed(value)}')
     return tuple(map(str, value)) if isinstance(value, list | tuple) else str(value)
-
-
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 
 
 def element_of(label: str) -> str:

@@ -229,6 +229,14 @@ class ModelSettings(Table):
         field = 0.0 if self.name == "heisenberg" else 1.0
         return {"h": self.h or (field,), "J": self.J or (1.0,), "hl": self.hl or (0.0,)}
 
+    def at(self, couplings: Mapping[str, float]) -> Self:
+        """The same table, with one value for each of these couplings."""
+        values = {name: (value,) for name, value in couplings.items()}
+        if self.is_named:
+            return self.model_copy(update=values)
+        key = "terms" if isinstance(self.terms, dict) else "couplings"
+        return self.model_copy(update={key: self.sweeps() | values})
+
     def points(self) -> list[dict[str, float]]:
         """Every combination of the couplings' values, with the last coupling running fastest."""
         sweeps = self.sweeps()

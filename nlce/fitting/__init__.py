@@ -1,0 +1,1 @@
+"""From measured modes to couplings, by least squares."""
