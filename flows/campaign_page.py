@@ -6,6 +6,7 @@ from flows.campaign.file import MAX_BYTES
 from flows.campaign.parser import all_tables, sweepable_keys
 from flows.campaign.settings import MAX_K_POINTS, MAX_SITES
 from flows.studies.kinds import method_tables
+from nlce.fitting.settings import MeasuredModes
 from nlce.models.cells import BondSettings, CellSettings
 from nlce.models.crystals import CrystalSettings
 from nlce.models.exchange import AnisotropySettings, ExchangeSettings
@@ -48,6 +49,7 @@ _NESTED: dict[str, type[Table]] = {
     "`[[model.terms]]`, one term": TermSettings,
     "`[[model.exchange]]`, one bond": ExchangeSettings,
     "`[model.anisotropy]`": AnisotropySettings,
+    "`[fit.data]`, the modes as columns": MeasuredModes,
 }
 
 

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def load(source: Source, overrides: Sequence[str] = ()) -> Campaign:
+def load(source: Source, overrides: Sequence[str] = (), *, is_fit: bool = False) -> Campaign:
     """The campaign that a user gives, as a file or as a mapping of the same tables."""
-    return read_campaign(source, method_tables(), overrides)
+    return read_campaign(source, method_tables(), overrides, is_fit=is_fit)
 
 
 def parse(tables: Mapping[str, Any]) -> Campaign:

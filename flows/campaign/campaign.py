@@ -11,6 +11,7 @@ from typing import Any, Generic, TypeVar
 from flows.campaign.method_table import MethodTable
 from flows.campaign.settings import ComputeSettings, OutputSettings, SpectrumSettings
 from nlce.errors import InputError
+from nlce.fitting.settings import FitSettings
 from nlce.geometry.lattice import Lattice, hkl_name
 from nlce.models.model import Model
 from nlce.models.settings import ModelSettings
@@ -56,6 +57,7 @@ class Campaign:
     solvers: list[tuple[dict[str, Any], SolverSettings]]
     spectrum: SpectrumSettings
     neutron: NeutronSettings | None
+    fit: FitSettings | None
     device: DeviceSettings | None
     output: OutputSettings
     compute: ComputeSettings

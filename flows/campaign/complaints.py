@@ -16,6 +16,7 @@ _EXPECTED = {
     "tuple_type": "expected a list in square brackets",
     "dict_type": "expected a table of keys and values",
     "string_type": "expected text in quotes",
+    "path_type": "expected the name of a file, in quotes",
     "bool_type": "expected true or false",
     "bool_parsing": "expected true or false",
     "too_short": "the list needs a length of {min_length} at least",

@@ -7,8 +7,10 @@ from flows.campaign.campaign import Campaign
 from flows.campaign.complaints import blaming
 from flows.campaign.settings import MOMENTUM_KEYS
 from nlce.errors import InputError
+from nlce.fitting.settings import FitSettings
 from nlce.geometry.crystal import Crystal
 from nlce.neutrons.settings import NeutronSettings
+from nlce.parsing import suggestion
 from quantum.settings import SolverSettings
 
 # A result holds couplings beside its own columns. Each of those is one of these words, or starts
@@ -41,6 +43,8 @@ def refuse_conflicts(campaign: Campaign, sweepable: Collection[str]) -> None:
         raise InputError(f"output.k_across: this lattice {cause} across its translations")
     if campaign.method_table.references != "infinite":
         _refuse_for_finite_systems(campaign)
+    if campaign.fit:
+        _refuse_unfit_fit(campaign, campaign.fit)
     if campaign.neutron:
         _refuse_unfit_neutrons(campaign, campaign.neutron)
     is_green = campaign.method_table.is_green
@@ -62,7 +66,7 @@ def _refuse_for_finite_systems(campaign: Campaign) -> None:
     """Refuse what only an expansion can use."""
     output, lattice = campaign.output, campaign.model.geometry
     given = {f"output.{key}": getattr(output, key) for key in ("k_across", "hkl", "path")}
-    for key, value in (given | {"neutron": campaign.neutron}).items():
+    for key, value in (given | {"neutron": campaign.neutron, "fit": campaign.fit}).items():
         if value:
             raise InputError(f"{key}: [{campaign.kind}] has no use for it; [expansion] has")
     if isinstance(lattice, Crystal) and lattice.is_centred:
@@ -83,10 +87,38 @@ def _refuse_unfit_neutrons(campaign: Campaign, neutron: NeutronSettings) -> None
         )
     if len(neutron.form_factors) not in (0, 1, max(model.site_kinds) + 1):
         raise InputError(f"{key}: give one, or one for each of {model.kinds_text}")
-    refuse_without_bands(campaign, "neutron")
+    _refuse_without_bands(campaign, "neutron")
 
 
-def refuse_without_bands(campaign: Campaign, table: str) -> None:
+def _refuse_unfit_fit(campaign: Campaign, fit: FitSettings) -> None:
+    sweeps, modes, dimension = campaign.model.sweeps(), fit.modes, campaign.zone.dimension
+    for name in (name for name in fit.free if name not in sweeps):
+        hint = suggestion(name, sweeps) if sweeps else "name it in model.couplings"
+        raise InputError(f"fit.free: the model has no coupling {name}; {hint}")
+    swept = [name for name, values in sweeps.items() if len(values) > 1]
+    for name in (*swept, *campaign.options[0][0], *campaign.solvers[0][0]):
+        raise InputError(
+            f"fit: a fit starts from one point, and {name} is swept; give it one value"
+        )
+    if campaign.device:
+        raise InputError(
+            "device: a fit tries dozens of points, and each would cost a whole budget. Fit without "
+            "this table, and then measure the fitted couplings with `nlce run`"
+        )
+    if (given := modes.hkl.shape[1]) < dimension:
+        raise InputError(
+            f"fit.data: this lattice has {dimension} dimensions, so the modes need the column "
+            + " and the column ".join("hkl"[given:dimension])
+        )
+    if len(modes.h) < (needed := len(fit.free) + (modes.error is None)):
+        raise InputError(
+            f"fit.data: {len(fit.free)} couplings need {needed} modes at least, and there are "
+            f"{len(modes.h)}"
+        )
+    _refuse_without_bands(campaign, "fit")
+
+
+def _refuse_without_bands(campaign: Campaign, table: str) -> None:
     """Refuse a solver that finds only the ground state, for a table that needs the bands."""
     are_green = all(campaign.method_table.is_green(options) for _, options in campaign.options)
     if not (are_green or all(solver.finds_band for _, solver in campaign.solvers)):

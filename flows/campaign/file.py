@@ -11,11 +11,14 @@ from typing import Any
 
 from flows.campaign.campaign import Campaign
 from flows.campaign.cif import read_cif
+from flows.campaign.complaints import validated
 from flows.campaign.method_table import MethodTable
+from flows.campaign.modes import read_modes
 from flows.campaign.parser import parse_tables
 from flows.campaign.slips import refuse_rounded_positions
-from flows.campaign.text import lines_of
+from flows.campaign.text import key_in, lines_of
 from nlce.errors import InputError
+from nlce.fitting.settings import FitSettings
 
 MAX_BYTES = 4 * 2**20
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -23,9 +26,16 @@ _COMMENT = re.compile(r"""((?:[^#"']|"(?:[^"\\]|\\.)*"|'[^']*')*)#.*""")
 
 
 def read_campaign(
-    source: Source, methods: Sequence[MethodTable], overrides: Sequence[str] = ()
+    source: Source,
+    methods: Sequence[MethodTable],
+    overrides: Sequence[str] = (),
+    *,
+    is_fit: bool = False,
 ) -> Campaign:
-    """The campaign in a file, or in a mapping of the same tables, with `--set` applied."""
+    """The campaign in a file, or in a mapping of the same tables, with `--set` applied.
+
+    Unless it `is_fit`, any [fit] table is checked and then left out.
+    """
     with located(source, overrides):
         if isinstance(source, Mapping):
             tables, name = copy.deepcopy(dict(source)), "campaign"
@@ -36,6 +46,12 @@ def read_campaign(
         folder = Path() if isinstance(source, Mapping) else Path(source).parent
         tables = _overridden(tables, overrides)
         read_cif(tables, folder)
+        if is_fit:
+            if not key_in(tables, "fit"):
+                raise InputError("fit: this needs a [fit] table, with `data` and `free`")
+            read_modes(tables, folder)
+        elif key := key_in(tables, "fit"):
+            validated(FitSettings, "fit", tables.pop(key))
         campaign = parse_tables(tables, methods, name)
         # This is no part of parsing, because a store with such a campaign must keep reporting.
         refuse_rounded_positions(campaign.model)

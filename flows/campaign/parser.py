@@ -12,6 +12,7 @@ from flows.campaign.method_table import MethodTable
 from flows.campaign.settings import ComputeSettings, OutputSettings, SpectrumSettings
 from flows.campaign.sweeps import swept_table
 from nlce.errors import InputError
+from nlce.fitting.settings import FitSettings
 from nlce.models.settings import ModelSettings
 from nlce.models.units.settings import ReferenceSettings
 from nlce.neutrons.settings import NeutronSettings
@@ -30,6 +31,7 @@ def all_tables(methods: Sequence[MethodTable]) -> dict[str, type[Table]]:
         **{method.name: method.settings for method in methods},
         "spectrum": SpectrumSettings,
         "neutron": NeutronSettings,
+        "fit": FitSettings,
         "solver": SolverSettings,
         "device": DeviceSettings,
         "output": OutputSettings,
@@ -73,6 +75,7 @@ def parse_tables(
     solvers, solver_table = swept_solver.combinations()
     device = _if_given(DeviceSettings, "device", tables)
     neutron = _if_given(NeutronSettings, "neutron", tables)
+    fit = _if_given(FitSettings, "fit", tables)
     output = validated(OutputSettings, "output", tables.get("output", {}))
     spectrum = validated(SpectrumSettings, "spectrum", tables.get("spectrum", {}))
     compute = validated(ComputeSettings, "compute", tables.get("compute", {}))
@@ -83,6 +86,7 @@ def parse_tables(
         ("reference", given),
         ("spectrum", spectrum if "spectrum" in tables else None),
         ("neutron", neutron),
+        ("fit", fit),
         ("device", device),
         ("output", output),
     ):
@@ -97,6 +101,7 @@ def parse_tables(
         solvers,
         spectrum,
         neutron,
+        fit,
         device,
         output,
         compute,
