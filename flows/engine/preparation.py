@@ -70,6 +70,7 @@ def prepare_run(
     scheduler: str | None = None,
     overrides: Sequence[str] = (),
     inline: bool = False,
+    is_fit: bool = False,
     client: Any = None,
     observe: Observer = lambda tally, finished: None,
 ) -> Run:
@@ -80,14 +81,14 @@ def prepare_run(
     if client is not None and (inline or scheduler or workers):
         raise InputError("client: it cannot be given together with inline, scheduler or workers")
     overrides = [*overrides, *_compute_overrides(workers, scheduler)]
-    campaign = load(source, overrides)
+    campaign = load(source, overrides, is_fit=is_fit)
     location = store or campaign.default_store
     ledger = Ledger(Store.open(location))
     with located(source, overrides):
         study = current_study(campaign, ledger)
         schedule = Schedule(study, ledger)
         if pending := schedule.pending:
-            _check_workers(study, pending, inline, client)
+            _check_workers(study, pending + study.foreseen(ledger), inline, client)
             check_diagrams(pending)
             if campaign.device:
                 check_device(study, ledger)

@@ -33,7 +33,7 @@ def run_with_prefect(run: Run) -> Reduced:
         # The flow works on `run`. Its parameters are for the UI, and must be valid text.
         file, store, out = map(path_as_text, (run.file, run.store.location, str(run.out)))
         try:
-            campaign_flow(file, store=store, out=out)
+            campaign_flow(file, store=store, out=out, fit=bool(run.campaign.fit))
         except Exception as error:
             if active.error:
                 raise active.error from active.error.__cause__

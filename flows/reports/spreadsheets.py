@@ -60,6 +60,8 @@ def _table(result: Result, spreadsheet: Spreadsheet) -> str | None:
     settings, codes = result.settings, result.warnings
     columns = [(name, [settings[n][name] for n in indices["point"]]) for name in settings[0]]
     columns += [(name, indices[name].tolist()) for name in dimensions if name in _COUNTED]
+    labelled = (name for name in dimensions if name in dataset.coords)
+    columns += [(name, dataset[name].values[indices[name]].tolist()) for name in labelled]
     known = np.zeros(len(indices["point"]), bool)
     for name in present:
         parts = _parts(dataset, name)

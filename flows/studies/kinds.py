@@ -26,7 +26,8 @@ def method_tables() -> list[MethodTable]:
 
 
 def kind_of(campaign: Campaign) -> Kind:
-    folder = FOLDERS[method_tables().index(campaign.method_table)]
+    """The campaign's kind. A fit has a folder of its own, and the table of an expansion."""
+    folder = "fit" if campaign.fit else FOLDERS[method_tables().index(campaign.method_table)]
     kind: Kind = importlib.import_module(f"flows.studies.{folder}.definition").KIND
     return kind
 

@@ -36,7 +36,10 @@ class SolvingStudy(Study[_T]):
 
     Every cluster gets one first job, exact or a warm-started circuit. Better circuits and
     measurements follow as the records arrive. Points are known by their `index` in `points`.
+    `nearby` is a solved study of one point with nearly these couplings, which lends its angles.
     """
+
+    nearby: "SolvingStudy[_T] | None" = None
 
     @abstractmethod
     def clusters(self, index: int) -> list[Cluster]:
@@ -151,7 +154,10 @@ class SolvingStudy(Study[_T]):
         is_cold = settings.method != "vqe" or settings.start in ("ramp", "zero")
         if isinstance(solver, Exact) or is_cold:
             return [Job(solver, label)]
-        neighbours = (self._first_solvers[other].get(cluster.name) for other in earlier)
+        others = (
+            self.nearby._first_solvers if self.nearby else [self._first_solvers[n] for n in earlier]
+        )
+        neighbours = (other.get(cluster.name) for other in others)
         # A name may stand for another graph at a point where some couplings are equal, or zero.
         parents = tuple(
             found[1] for found in neighbours if found and found[0].places == cluster.places

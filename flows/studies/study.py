@@ -57,6 +57,10 @@ class Study(ABC, Generic[_T]):
     def row(self, index: int, ledger: Ledger) -> Row:
         """A point's result from the records that exist. What is missing is NaN."""
 
+    def foreseen(self, ledger: Ledger) -> list[Job]:
+        """Jobs like the largest to come, so that a machine too small is refused at once."""
+        return []
+
     def outline(self) -> tuple[dict[str, Any], dict[str, str]]:
         """What this kind of study adds to the JSON of `nlce plan`, and to its warnings."""
         return {}, {}

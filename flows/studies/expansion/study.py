@@ -111,6 +111,9 @@ class ExpansionStudy(SolvingStudy[ExpansionSettings]):
             for point in self.points
         ]
 
+    def expansion(self, index: int) -> Expansion:
+        return self._expansions[index]
+
     def clusters(self, index: int) -> list[Cluster]:
         return self._expansions[index].scheme.clusters
 

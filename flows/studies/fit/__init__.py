@@ -1,0 +1,1 @@
+"""`nlce fit`: expansions at one point after another, until they match some measured modes."""
