@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from flows.engine.prefect_flows import campaign_flow
     from nlce.errors import InputError, WorkFailedError
     from nlce.reduction.effective import EffectiveHamiltonian, effective_hamiltonian
-    from nlce_flow._api import run_campaign
+    from nlce_flow._api import fit_campaign, run_campaign
 
 __all__ = [
     "EffectiveHamiltonian",
@@ -22,6 +22,7 @@ __all__ = [
     "WorkFailedError",
     "campaign_flow",
     "effective_hamiltonian",
+    "fit_campaign",
     "run_campaign",
 ]
 _HOMES = {
@@ -30,6 +31,7 @@ _HOMES = {
     "WorkFailedError": "nlce.errors",
     "campaign_flow": "flows.engine.prefect_flows",
     "effective_hamiltonian": "nlce.reduction.effective",
+    "fit_campaign": "nlce_flow._api",
     "run_campaign": "nlce_flow._api",
 }
 

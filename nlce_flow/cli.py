@@ -82,8 +82,10 @@ def init(file: File = Path("campaign.toml")) -> None:
     print(f"Wrote {exact_path(file)}. Start it with `nlce run`.")
 
 
-@app.command()
+@app.command("fit", help="Fit couplings to measured modes, or continue such a fit.")
+@app.command(help="Run or continue a campaign.")
 def run(
+    context: typer.Context,
     file: File,
     store: StoreOption = None,
     out: Out = None,
@@ -95,10 +97,11 @@ def run(
         bool, typer.Option("--inline", help="Plain calls, without Prefect and Dask.")
     ] = False,
 ) -> None:
-    """Run or continue a campaign."""
+    """`nlce run` and `nlce fit`, which take the same options."""
     from flows.engine.server import early_server
 
-    _refuse_bad_file(file, overrides)
+    is_fit = context.info_name == "fit"
+    _refuse_bad_file(file, overrides, is_fit=is_fit)
     with contextlib.nullcontext() if inline else early_server():
         from flows.engine.preparation import prepare_run
         from flows.queued import queued_jobs, queued_text
@@ -113,7 +116,12 @@ def run(
         }
         with progress() as observe:
             prepared = prepare_run(
-                file, **places, overrides=overrides or (), inline=inline, observe=observe
+                file,
+                **places,
+                overrides=overrides or (),
+                inline=inline,
+                is_fit=is_fit,
+                observe=observe,
             )
             try:
                 reduced = finish_run(prepared)
@@ -132,7 +140,7 @@ def run(
     raise typer.Exit(1 if tally.failures else 0)
 
 
-def _refuse_bad_file(file: Path, overrides: list[str] | None) -> None:
+def _refuse_bad_file(file: Path, overrides: list[str] | None, *, is_fit: bool = False) -> None:
     """Read the campaign before the solvers are imported, so that a mistake is named at once.
 
     A pipe is left alone, since it can be read only once.
@@ -140,7 +148,7 @@ def _refuse_bad_file(file: Path, overrides: list[str] | None) -> None:
     from flows.reading import load
 
     if os.path.isfile(file) or not os.path.exists(file):  # noqa: PTH110, PTH113 - they never raise
-        load(file, overrides or ())
+        load(file, overrides or (), is_fit=is_fit)
 
 
 def _show(reduced: Any, tasks: dict[str, int], as_json: bool) -> None:

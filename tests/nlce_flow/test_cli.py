@@ -98,6 +98,7 @@ def test_the_public_names():
         "WorkFailedError",
         "campaign_flow",
         "effective_hamiltonian",
+        "fit_campaign",
         "run_campaign",
     ]
 
