@@ -25,11 +25,11 @@ def cluster(cells, lattice=None, *, periodic=False, **keys):
     return supercell(model(lattice, **keys), tuple(cells), periodic)
 
 
-def solve(store="store", **tables):
+def solve(store="store", *, is_fit=False, **tables):
     """A campaign's dataset, from plain calls and without figures. Task counts are attributes."""
     from flows.engine.inline import InlineExecutor
 
-    run = prepare_run(tables, store=store, inline=True)
+    run = prepare_run(tables, store=store, inline=True, is_fit=is_fit)
     run.schedule.run(InlineExecutor(run.store, 1), run.observe)
     run.raise_for_failures()
     return reduced_dataset(run.study, run.ledger).assign_attrs(run.schedule.tally.counts)
