@@ -25,7 +25,7 @@ lint: .venv/.test
 
 bench: .venv/.bench
 	set -e; for name in gradient exact dispersion memory accuracy sweep truncation ansatz device scaling \
-		graphs spectra many_clusters startup store soak; do \
+		graphs spectra fitting many_clusters startup store soak; do \
 		$(BIN)/python benchmarks/$$name.py; done
 
 reproduce: .venv/.run

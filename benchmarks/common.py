@@ -62,13 +62,15 @@ def fresh(**tables):
         )
 
 
-def reduced(store, **tables):
+def reduced(store, *, is_fit=False, **tables):
     """A campaign's dataset by plain calls on one core, without the time that figures take."""
     from flows.engine.inline import InlineExecutor
     from flows.engine.preparation import prepare_run
     from flows.reduction import reduced_dataset
 
-    run = prepare_run(tables, store=f"{store}/store", out=f"{store}/out", inline=True)
+    run = prepare_run(
+        tables, store=f"{store}/store", out=f"{store}/out", inline=True, is_fit=is_fit
+    )
     run.schedule.run(InlineExecutor(run.store, 1), run.observe)
     run.raise_for_failures()
     return reduced_dataset(run.study, run.ledger)
