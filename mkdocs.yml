@@ -52,6 +52,8 @@ nav:
   - Use:
       - magnets.md
       - spectra.md
+      - crystals.md
+      - fitting.md
       - models.md
       - graphs.md
       - rings.md
