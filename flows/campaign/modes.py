@@ -19,8 +19,10 @@ _COLUMNS = {
     "k": "k|qk",
     "l": "l|ql",
     "energy": "energy|energies|e|en|omega|ω|energytransfer",
-    "error": "errors?|err|sigma|σ|uncertainty|de|energyerr(or)?|eerr(or)?|sigmae",
+    "error": "errors?|err|sigma|σ|uncertainty|stde?v?|[dδ]e|energyerr(or)?|eerr(or)?|sigmae",
 }
+# A spreadsheet's errors, such as #DIV/0! and #N/A, are no comments: their row must not vanish.
+_COMMENT = re.compile(r"#(?![A-ZÀ-Ý/0]+[!?]|N/?[AV]\b|#+[,;\t]).*|^\s*(%|```).*")
 _ENERGY_UNITS = {"mev": "meV", "k": "K", "ghz": "GHz", "cm-1": "cm^-1", "1/cm": "cm^-1"}
 
 
@@ -41,7 +43,7 @@ def read_modes(tables: dict[str, Any], folder: Path) -> None:
         return
     try:
         lines = lines_of(folder / name, _MOST_BYTES, "a file of modes", or_windows=True)
-        header = _header(lines)
+        header = _with_units_row(lines, _header(lines))
         _check_units(header, value_in(tables, "model", "energy_unit"))
         fit[key_in(fit, "data")] = _columns(lines, header)
     except InputError as error:
@@ -96,6 +98,17 @@ def _header(lines: list[str]) -> _Header:
     )
 
 
+def _with_units_row(lines: list[str], header: _Header) -> _Header:
+    """The header with the line below it, if that gives the units."""
+    line = "".join(lines[header.line : header.line + 1]).lstrip("#% ")
+    units = [_named(f"({field.strip('([')}")[1] for field in _fields(line, header.delimiter)]
+    given = {column: units[n] for column, n in header.places.items() if n < len(units)}
+    if not re.fullmatch(r"[μum]?ev|k|[gt]hz|cm-1|1/cm", given.get("energy", "")):
+        return header
+    given = {column: unit for column, unit in given.items() if unit.strip("-–")}
+    return header._replace(line=header.line + 1, units=header.units | given)
+
+
 def _is_title(following: list[str]) -> bool:
     """Whether another line that names both columns comes before any row of numbers."""
     for line in following[:500]:
@@ -126,8 +139,8 @@ def _check_units(header: _Header, model_unit: Any) -> None:
 def _rows(lines: list[str], header: _Header) -> Iterator[tuple[int, list[str]]]:
     """The lines below the header with their numbers, less empty ones, comments and the header."""
     for number, line in enumerate(lines[header.line :], header.line + 1):
-        fields = _fields(line.partition("#")[0], header.delimiter)
-        if fields and line.strip() != lines[header.line - 1].strip() and fields[0][:1] != "%":
+        fields = _fields(_COMMENT.sub("", line), header.delimiter)
+        if fields and line.strip() != lines[header.line - 1].strip():
             if len(fields) > header.width:
                 hint = "; decimal commas need semicolons between the fields, or quotes"
                 raise InputError(

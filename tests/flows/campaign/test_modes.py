@@ -28,6 +28,7 @@ SAVED = {
     "another order, with units": (
         "Error (meV);scan;ENERGY [meV];L (r.l.u.);K;H\n0.01;a;1.25;−1;0;1/2\n2e-2;b;2;0;1;.25"
     ).encode(),
+    "a row of units": CLEAN.replace("error\n", "error\nr.l.u.,-,,meV,(meV)\n").encode(),
     "two files joined": CLEAN.replace("0.25,1", "h,k,l,energy,error\n0.25,1").encode(),
 }
 
@@ -51,6 +52,8 @@ def test_each_way_of_saving_gives_the_same_modes(name):
         (CLEAN.replace("1.25", ""), "line 2: energy is empty"),
         (CLEAN.replace("1.25", "n/a"), "line 2: energy is 'n/a'"),
         (CLEAN.replace("1.25", "nan"), "line 2: energy is 'nan'"),
+        (CLEAN.replace("0.5", "#DIV/0!"), "line 2: h is '#DIV/0!'"),
+        (CLEAN.replace("error\n", "error\n,,,K,K\n"), "line 2: energy is in K"),
         (CLEAN.replace("0.02", "0"), "line 3: error must be above 0"),
         (CLEAN.replace(",0.02", ""), "line 3: error is empty"),
         (CLEAN.replace("energy", "energy (THz)"), "line 1: energy is in thz, and must be in meV"),
