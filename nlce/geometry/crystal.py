@@ -137,7 +137,7 @@ def cell_vectors(constants: Sequence[float], group: SpaceGroup | None = None) ->
 
 def _primitive(group: SpaceGroup, cell: Reals) -> Reals:
     """The three shortest independent translations of a centred cell, in units of its vectors."""
-    centrings = group.shifts[(group.rotations == np.eye(3)).all(axis=(1, 2))]
+    centrings = group.shifts[np.isclose(group.rotations, np.eye(3)).all(axis=(1, 2))]
     if (count := len(centrings)) == 1:
         return np.eye(3)
     whole = np.array(list(itertools.product(range(2, -4, -1), repeat=3)))

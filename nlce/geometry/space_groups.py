@@ -18,19 +18,20 @@ class SpaceGroup(NamedTuple):
     """Operation n takes the fractional position x to rotations[n] @ x + shifts[n]."""
 
     name: str
-    rotations: Integers
+    rotations: Reals
     shifts: Reals
 
 
 def _from_operations(name: str, operations: Any) -> SpaceGroup:
     matrices = np.array([operation.float_seitz() for operation in operations])
-    return SpaceGroup(name, np.rint(matrices[:, :3, :3]).astype(int), matrices[:, :3, 3] % 1)
+    return SpaceGroup(name, matrices[:, :3, :3], matrices[:, :3, 3] % 1)
 
 
 def named_group(typed: str, alpha: float, gamma: float) -> SpaceGroup:
     """The group of a symbol or a number. The angles tell rhombohedral axes from hexagonal."""
     gemmi = crystal_library("gemmi")
     name = re.sub("[_()]", "", re.sub("[−–]", "-", typed)).strip()
+    name = re.sub(r"(?i)[\s,]+(?:o|origin(?: choice)?)\s*([12])$", r":\1", name)
     # The ICSD ends a symbol with S or Z for the first or the second origin, and R or H for axes.
     name = re.sub(r"\s+([SZRH])$", lambda end: ":" + {"S": "1", "Z": "2"}.get(end[1], end[1]), name)
     number, colon, setting = name.partition(":")
@@ -53,7 +54,9 @@ def listed_group(triplets: Sequence[str]) -> SpaceGroup:
     """The group that operations such as "-x, y+1/2, -z" generate."""
     gemmi = crystal_library("gemmi")
     try:
-        operations = [gemmi.Op(text.replace("−", "-")).wrap() for text in ("x,y,z", *triplets)]
+        given = (gemmi.Op(text.replace("−", "-")).wrap() for text in ("x,y,z", *triplets))
+        # gemmi would count an operation that comes twice as a further centring.
+        operations = list({each.triplet(): each for each in given}.values())
         if any(abs(each.det_rot()) != gemmi.Op.DEN**3 for each in operations):
             raise ValueError("one of them changes the cell's volume")
         group = gemmi.GroupOps(operations)
@@ -66,7 +69,21 @@ def listed_group(triplets: Sequence[str]) -> SpaceGroup:
 
 def found_group(cell: Reals, positions: Reals, elements: Sequence[str]) -> SpaceGroup:
     """The largest group that keeps all these atoms of a cell."""
-    spglib, numbers = crystal_library("spglib"), np.unique(elements, return_inverse=True)[1]
+    numbers = np.unique(elements, return_inverse=True)[1]
+    whole = _symmetry(cell, positions, numbers)
+    # A cell of several primitive ones may lack symmetries that the crystal has.
+    inverse = np.rint(cell @ np.linalg.inv(whole.primitive_lattice))
+    primitive, kept = np.linalg.inv(inverse), np.unique(whole.mapping_to_primitive, True)[1]
+    found = _symmetry(whole.primitive_lattice, positions[kept] @ inverse, numbers[kept])
+    centrings = whole.translations[(whole.rotations == np.eye(3)).all(axis=(1, 2))]
+    rotations = primitive.T @ found.rotations @ inverse.T
+    shifts = (found.translations @ primitive + centrings[:, None]).reshape(-1, 3)
+    name = f"{found.international}, as found from the atoms"
+    return SpaceGroup(name, np.tile(rotations, (len(centrings), 1, 1)), shifts)
+
+
+def _symmetry(cell: Reals, positions: Reals, numbers: Integers) -> Any:
+    spglib = crystal_library("spglib")
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
         try:
             found = spglib.get_symmetry_dataset((cell, positions, numbers), SAME_PLACE)
@@ -74,5 +91,4 @@ def found_group(cell: Reals, positions: Reals, elements: Sequence[str]) -> Space
             found = None
     if found is None:
         raise ValueError("no symmetry can be found, as when two atoms share a place; name it")
-    name = f"{found.international}, as found from the atoms"
-    return SpaceGroup(name, found.rotations.astype(int), found.translations)
+    return found
