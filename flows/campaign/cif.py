@@ -1,14 +1,20 @@
 """A CIF file as the keys of a crystal. A store keeps those, and so never needs the file."""
 
+import contextlib
+import itertools
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from flows.campaign.complaints import blaming
 from flows.campaign.text import key_in, lines_of, value_in
 from nlce.errors import InputError
 from nlce.extras import crystal_library
+from nlce.geometry.space_groups import SpaceGroup, listed_group, named_group
 from nlce.models.crystals import CrystalSettings, element_of
 
 _MOST_BYTES = 32 * 2**20
@@ -33,15 +39,20 @@ def read_cif(tables: dict[str, Any], folder: Path) -> None:
     try:
         file = _Cif(lines_of(folder / name, _MOST_BYTES, "a CIF file", or_windows=True))
         found, occupancies = file.keys(), file.occupancies()
+        if key_in(lattice, "space_group") is None:
+            file.check_operations()
     except (InputError, ValueError) as error:
         joint = ", " if str(error).startswith("line") else ": "
         raise InputError(f"model.lattice.cif: {name}{joint}{error}") from None
+    own_group = found.get("space_group") if key_in(lattice, "space_group") else None
     if key_in(lattice, "positions"):
         del found["labels"]
-        occupancies = []
+        occupancies, own_group = [], None
     lattice.update({key: value for key, value in found.items() if not key_in(lattice, key)})
     with blaming("model.lattice"):
         crystal = CrystalSettings.model_validate(lattice)
+    if own_group:
+        _add_images(lattice, crystal, own_group)
     atoms = zip(crystal.labels or (), crystal.are_magnetic, occupancies, strict=False)
     for label, is_magnetic, occupancy in atoms:
         if is_magnetic and occupancy < _LEAST_OCCUPANCY:
@@ -50,6 +61,30 @@ def read_cif(tables: dict[str, Any], folder: Path) -> None:
                 "model has a spin on every site. Leave it out with model.lattice.magnetic, or give "
                 "model.lattice.positions"
             )
+
+
+def _add_images(lattice: dict[str, Any], crystal: CrystalSettings, own_group: Any) -> None:
+    """List the spins that the file's own group generates, since the user's may be a lower one."""
+    try:
+        group = _group_of(own_group, crystal.constants)
+    except ValueError:  # the user's group stands in for one that cannot be used
+        return
+    images = {
+        (label, *(image % 1).round(9).tolist()): None
+        for label, position, is_magnetic in zip(
+            crystal.labels or (), crystal.positions, crystal.are_magnetic, strict=True
+        )
+        for image in (np.array(position), *(group.rotations @ position + group.shifts))
+        if is_magnetic
+    }
+    lattice[key_in(lattice, "labels")] = [label for label, *_ in images]
+    lattice[key_in(lattice, "positions")] = [position for _, *position in images]
+
+
+def _group_of(given: Any, constants: Sequence[float]) -> SpaceGroup:
+    if isinstance(given, str):
+        return named_group(given, constants[3], constants[5])
+    return listed_group(given)
 
 
 class _Cif:
@@ -69,7 +104,11 @@ class _Cif:
             place = re.match(r"\w+:(\d+)\S* (?:in \S+: )?(.*)", str(error))
             where, cause = (f"line {place[1]}: ", place[2]) if place else ("", str(error))
             raise ValueError(f"{where}not valid CIF: {cause}") from None
-        with_atoms = [block for block in blocks if block.find_values("_atom_site_fract_x")]
+        with_atoms = [
+            block
+            for block in blocks
+            if any(map(self._gemmi.cif.as_string, block.find_values("_atom_site_fract_x")))
+        ]
         if not with_atoms:
             raise ValueError("it lists no atoms with _atom_site_fract_x")
         if len(with_atoms) > 1:
@@ -113,7 +152,29 @@ class _Cif:
         names = self._texts(*_SYMBOLS, *_NUMBERS)
         if not (names or operations):
             raise ValueError("it has neither a space group nor its operations")
-        return None if not names or names[0].replace(" ", "").upper() in ("P1", "1") else names[0]
+        if not names or names[0].replace(" ", "").upper() in ("P1", "1"):
+            return None
+        origins = self._texts("_space_group_IT_coordinate_system_code")
+        return (
+            f"{names[0]}:{origins[0]}"
+            if origins in (["1"], ["2"]) and ":" not in names[0]
+            else names[0]
+        )
+
+    def check_operations(self) -> None:
+        """Refuse a list of operations that gives only a part of the group which the file names."""
+        operations, names = self._texts(*_OPERATIONS), self._texts(*_SYMBOLS)
+        if len(operations) < 2 or not names:
+            return
+        listed = len(listed_group(operations).shifts)
+        with contextlib.suppress(RuntimeError):
+            angles = [self._numbers(_CONSTANTS[n])[0] for n in (3, 5)]
+            group = self._gemmi.find_spacegroup_by_name(names[0], *angles)
+            if group and (needed := len(group.operations())) > listed:
+                raise ValueError(
+                    f"its operations make a group of {listed}, and {names[0]} has {needed}; say "
+                    "which is meant in model.lattice.space_group"
+                )
 
     def keys(self) -> dict[str, Any]:
         """The keys of `CrystalSettings`."""
@@ -121,7 +182,7 @@ class _Cif:
         labels = self._texts("_atom_site_label", "_atom_site_type_symbol")
         if any(len(column) != len(labels) for column in columns):
             raise ValueError("not every atom has a label and three coordinates")
-        types = map(element_of, self._texts("_atom_site_type_symbol") or labels)
+        types = [_main_part(each)[0] for each in self._texts("_atom_site_type_symbol") or labels]
         found = {
             "constants": [self._numbers(tag)[0] for tag in _CONSTANTS],
             "space_group": self._space_group(),
@@ -134,5 +195,15 @@ class _Cif:
         return {key: value for key, value in found.items() if value is not None}
 
     def occupancies(self) -> list[float]:
-        tag = "_atom_site_occupancy"
-        return [self._number(tag, text) if text else 1.0 for text in self._texts(tag)]
+        """How much of each site its main element fills."""
+        tag, types = "_atom_site_occupancy", self._texts("_atom_site_type_symbol")
+        filled = [self._number(tag, text) if text else 1.0 for text in self._texts(tag)]
+        shares = (_main_part(each)[1] for each in types)
+        return [one * other for one, other in itertools.zip_longest(filled, shares, fillvalue=1.0)]
+
+
+def _main_part(atom_type: str) -> tuple[str, float]:
+    """The element of a type, and its share where that is a mixture such as "0.9Mn + 0.1V"."""
+    parts = re.findall(r"(\d?\.\d+)\s*([A-Z][a-z]?)", atom_type)
+    share, element = max(((float(x), name) for x, name in parts), default=(1.0, atom_type))
+    return element_of(element), share

@@ -1,7 +1,7 @@
-"""A crystal as a campaign file gives it, and the couplings that its symmetry allows."""
+"""A crystal as a campaign file gives it."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Annotated, Any, Self
@@ -11,7 +11,6 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from nlce.arrays import Reals
 from nlce.geometry.crystal import Crystal, cell_vectors, crystal_of
-from nlce.geometry.orbits import Orbit
 from nlce.geometry.space_groups import SpaceGroup, found_group, listed_group, named_group
 from nlce.models.cells import MOST_SITES
 from nlce.parsing import Names, Number, Table, Vector3, as_typed, refusal, suggestion
@@ -114,34 +113,3 @@ def _built(settings: CrystalSettings) -> Crystal:
         cell = cell_vectors(settings.constants, group)
     with _blaming("positions"):
         return crystal_of(cell, group, np.array(settings.positions)[chosen], labels, MOST_SITES)
-
-
-def refuse_forbidden(
-    key: str,
-    what: str,
-    orbit: Orbit[Any],
-    matrix_at: Callable[[Mapping[str, float]], Reals],
-    names: Iterable[str],
-) -> None:
-    """Refuse a matrix that breaks the symmetry of a place at some value of the named couplings.
-
-    It is linear in them, so it is enough to try what each one adds by itself.
-    """
-    zero = dict.fromkeys(names, 0.0)
-    parts = {"": matrix_at(zero)}
-    parts |= {f" in {name}": matrix_at(zero | {name: 1.0}) - parts[""] for name in zero}
-    for where, part in parts.items():
-        if not (rest := orbit.forbidden(part)).any():
-            continue
-        inverts = any(each and np.allclose(turn, -np.eye(3)) for turn, each in orbit.keeping)
-        is_twisted = not np.allclose(rest, rest.T) and key == "exchange"
-        if is_twisted and inverts:
-            cause = "a centre of inversion lies at its middle, so dm must vanish"
-        else:
-            form = f"dm = {orbit.allowed_vector()}" if is_twisted else orbit.allowed_matrix()
-            cause = f"the {len(orbit.keeping)} operations that keep it allow only {form}"
-        raise refusal(
-            key,
-            f"the symmetry of {what} forbids this{where}: {cause}. Here x lies along a, and y in "
-            "the plane of a and b. For less symmetry, give a lower space_group",
-        )

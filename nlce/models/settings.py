@@ -7,7 +7,6 @@ operators, as experimenters do.
 
 import itertools
 from collections.abc import Mapping
-from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -16,8 +15,9 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
 from nlce.arrays import Reals
 from nlce.geometry.crystal import Crystal
 from nlce.geometry.lattice import LATTICES, Lattice
+from nlce.models.allowed import check_symmetry
 from nlce.models.cells import CellSettings
-from nlce.models.crystals import CrystalSettings, refuse_forbidden
+from nlce.models.crystals import CrystalSettings
 from nlce.models.exchange import (
     BOHR_MAGNETON,
     AnisotropySettings,
@@ -142,27 +142,12 @@ class ModelSettings(Table):
         for name in self.couplings.keys() - uses.keys():
             raise refusal(f"couplings.{name}", "no term uses this coupling")
         if isinstance(lattice := self.geometry, Crystal):
-            self._check_symmetry(lattice)
+            check_symmetry(
+                lattice, self.exchange or (), self.anisotropies, self._g, list(self.couplings)
+            )
         # Building one point shows whether every term fits the lattice.
         self.build({name: values[0] for name, values in self.sweeps().items()})
         return self
-
-    def _check_symmetry(self, crystal: Crystal) -> None:
-        """Refuse an exchange, an anisotropy or a g that the crystal's space group forbids."""
-        for number, entry in enumerate(self.exchange or (), 1):
-            bond = entry.places(crystal)[0]
-            if not entry.falloff:
-                matrix = partial(entry.matrix, along=np.zeros(3))
-                what = f"entry {number}, the bond {bond},"
-                refuse_forbidden("exchange", what, crystal.bond_orbit(bond), matrix, self.couplings)
-            elif entry.dm or isinstance(entry.J, tuple):
-                raise refusal("exchange", "in a crystal, a power takes only one value as J")
-        given = [("anisotropy", each.leaders(crystal), each.matrix) for each in self.anisotropies]
-        given.append(("g", AnisotropySettings().leaders(crystal), self._g))
-        for key, sites, matrix_at in given:
-            for site in sites:
-                orbit = crystal.site_orbit(site)
-                refuse_forbidden(key, f"site {site}", orbit, matrix_at, self.couplings)
 
     def _check_pauli_form(self) -> None:
         if isinstance(self.lattice, CrystalSettings):

@@ -4,6 +4,7 @@ import json
 import sys
 from pathlib import Path
 
+import gemmi
 import numpy as np
 import pytest
 
@@ -188,6 +189,7 @@ SAVED = {
     "no operations": CIF.replace(OPERATIONS, "").encode(),
     "dotted tags": CIF.replace("_cell_", "_cell.").replace("_site_", "_site.").encode(),
     "a block of authors": ("data_global\n_journal_year 2001\n" + CIF).encode(),
+    "an empty block": (CIF + "data_niggli\nloop_\n_atom_site_fract_x\n?\n").encode(),
     "a tag twice": CIF.replace("_cell_length_a", "_x 1\n_x 2\n_cell_length_a").encode(),
     "all atoms in P1": all_atoms(),
 }
@@ -212,6 +214,8 @@ def test_a_cif_file_gives_the_typed_crystal(name):
         ("1.0\n", "0.5\n", "occupancy of 0.5"),
         ("0.21 1\n", "0.21\n", "line 20: not valid CIF"),
         ("O1 O2-", "Fe1 Fe3+", "say which of Cu, Fe"),
+        ("Cu1 Cu2+", "Cu1 '0.6Cu + 0.4Zn'", "occupancy of 0.6"),
+        ("'-x, -y, -z'\n'x, 1/2-y, 1/2+z'\n", "", "a group of 2, and P 1 21/c 1 has 4"),
         ("data_invented", "", "no CIF file"),
         ("_cell_length_c 7.000(2)", "", "no value for _cell_length_c"),
     ],
@@ -220,6 +224,40 @@ def test_a_bad_cif_file_names_its_fault(old, new, message):
     Path("a.cif").write_text(CIF.replace(old, new))
     with pytest.raises(InputError, match=message):
         load(tables({"cif": "a.cif"}))
+
+
+@pytest.mark.parametrize("name", ["P 1 21/n 1", "C 1 2/c 1", "I -4 2 m", "R -3 m:H", "F d d d:2"])
+def test_listed_operations_give_the_crystal_of_their_name(name):
+    constants = {
+        "I": [9, 9, 7, 90, 90, 90],
+        "R": [9, 9, 21, 90, 90, 120],
+        "F": [9, 11, 13, 90, 90, 90],
+    }
+    lattice = {"constants": constants.get(name[0], MONOCLINIC["constants"])}
+    lattice["positions"] = [[0.11, 0.27, 0.06] if name[0] == "F" else [0, 0.3, 0.25]]
+    operations = [each.triplet() for each in gemmi.SpaceGroup(name).operations()]
+    listed, named = (
+        load(tables(lattice | {"space_group": each})).model.geometry for each in (operations, name)
+    )
+    assert listed.name == named.name and listed.translations == named.translations
+    for crystal in (listed, named):
+        assert len(crystal.operations) == len(gemmi.SpaceGroup(name).operations().sym_ops)
+    assert listed.cell_sites == named.cell_sites
+    assert listed.shortest_distance == pytest.approx(named.shortest_distance)
+
+
+@pytest.mark.parametrize(("group", "kinds"), [("P-1", 2), ("P1", 4)])
+def test_a_lower_group_keeps_the_sites_of_the_file(group, kinds):
+    Path("a.cif").write_text(CIF)
+    crystal = load(tables({"cif": "a.cif", "space_group": group})).model.geometry
+    assert (crystal.cell_sites, len(crystal.labels)) == (4, kinds)
+
+
+def test_a_supercell_keeps_the_symmetry_that_it_hides():
+    """The triangular lattice in a rectangular cell of two sites."""
+    lattice = {"constants": [4, 4 * 3**0.5, 9, 90, 90, 90], "positions": [[0, 0, 0], [0.5, 0.5, 0]]}
+    crystal = load(tables(lattice)).model.geometry
+    assert (crystal.cell_sites, len(crystal.neighbours(1)), len(crystal.operations)) == (1, 3, 24)
 
 
 def test_a_store_needs_no_cif_file():
