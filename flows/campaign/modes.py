@@ -1,6 +1,7 @@
 """A file of measured modes, as people save it, read into the columns of `fit.data`."""
 
 import csv
+import itertools
 import os
 import re
 import unicodedata
@@ -83,10 +84,11 @@ def _header(lines: list[str]) -> _Header:
     """The first line that names the columns h and energy. What stands above it is a title."""
     for number, line in enumerate(lines[:500], 1):
         for delimiter in _DELIMITERS:
-            named = list(map(_named, _fields(line.lstrip("#% "), delimiter)))
+            named = list(map(_named, fields := _fields(line.lstrip("#% "), delimiter)))
             columns = [column for column, _ in named if column]
             # A title may mention both words, but it is not followed by numbers.
             if {"h", "energy"} <= set(columns) and not _is_title(lines[number:]):
+                _refuse_doubtful(number, fields)
                 if twice := [column for column in columns if columns.count(column) > 1]:
                     raise InputError(f"line {number}: there are two columns for {twice[0]}")
                 places = {column: place for place, (column, _) in enumerate(named) if column}
@@ -96,6 +98,23 @@ def _header(lines: list[str]) -> _Header:
         "no line names the columns; it needs a header such as h, k, l, energy, error, of which h "
         "and energy are required"
     )
+
+
+def _refuse_doubtful(line: int, fields: list[str]) -> None:
+    """Refuse a second branch in columns of its own, and an error that may be another column's."""
+    for before, field in itertools.pairwise(["", *fields]):
+        if re.match(r"(?i)(e|en|energy|omega)[\s_]*\d\b", field):
+            raise InputError(
+                f"line {line}: the column {field} would be ignored; give each mode a row of its own"
+            )
+        is_plain = _named(field)[0] == "error" and not re.search(
+            r"(?i)energy|(\b|_|d)e(\b|_)", field
+        )
+        if is_plain and re.match(r"(?i)int|i\b|count|amp|area|width|fwhm|weight", before):
+            raise InputError(
+                f"line {line}: the column {field} may belong to {before}. Call it dE if it is the "
+                "energy's, and otherwise by a name such as dI"
+            )
 
 
 def _with_units_row(lines: list[str], header: _Header) -> _Header:

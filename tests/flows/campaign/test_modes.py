@@ -59,6 +59,8 @@ def test_each_way_of_saving_gives_the_same_modes(name):
         (CLEAN.replace("energy", "energy (THz)"), "line 1: energy is in thz, and must be in meV"),
         (CLEAN.replace("h,", "h (1/Å),"), "line 1: h is in"),
         (CLEAN.replace("error", "error (%)"), "line 1: error is in %"),
+        (CLEAN.replace("error", "E2"), "column E2 would be ignored"),
+        ("h,E,Intensity,Error\n0,1,200,10", "may belong to Intensity"),
         (CLEAN.replace("error", "E"), "two columns for energy"),
         (GERMAN.replace(";2;", ";2.000;"), "line 3: the file has both decimal commas"),
         (CLEAN.partition("\n")[2], "no line names the columns"),
