@@ -50,6 +50,8 @@ def typed(value: Any) -> Coefficients:
             f"these coefficients give f(0) = {sum(numbers[::2]):.3g}, and it must be 1; their "
             "order is A, a, B, b, C, c, D"
         )
+    if min(numbers[1::2]) < -1:
+        raise ValueError("the widths a, b and c must be positive, or f would grow without end")
     return numbers
 
 

@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from nlce.neutrons.form_factors import Coefficients, tabulated, typed
 from nlce.parsing import Integer, Number, Rising, Table, Vector3, refusal, sweep_values
 
+Values = Annotated[tuple[Number, ...], BeforeValidator(sweep_values)]
+
 
 def _ions(value: Any) -> Any:
     ions = [value] if isinstance(value, str) else value
@@ -33,15 +35,13 @@ class NeutronSettings(Table):
     """The Gaussian's full width at half maximum, in energy. Left out, 3% of the whole range."""
     omega: Rising | None = None
     """The energy transfers, as a range or a list. Left out, those that hold the weight."""
-    energies: Annotated[tuple[Number, ...], BeforeValidator(sweep_values)] | None = Field(
-        None, max_length=12
-    )
+    energies: Values | None = Field(None, max_length=12)
     """The energies of maps over the `plane`."""
     plane: tuple[Vector3, Vector3, Vector3] = ((-1, -1, 0), (1, -1, 0), (-1, 1, 0))
     """A corner of those maps, and the two corners next to it, each as [h, k, l]."""
     plane_points: Integer = Field(81, ge=2, le=400)
     """The momenta along each edge of the plane."""
-    powder: Rising | None = None
+    powder: Values | None = None
     """The lengths |Q| of a powder average in 1/Å, as a range or a list."""
     directions: Integer = Field(500, ge=10, le=100_000)
     """The directions of Q over which a powder is averaged."""
@@ -52,7 +52,7 @@ class NeutronSettings(Table):
             raise refusal("form_factor", "give either this or ion")
         if np.linalg.matrix_rank(np.subtract(self.plane[1:], self.plane[0])) < 2:
             raise refusal("plane", "the three corners lie on one line")
-        if self.powder and self.powder[0] < 0:
+        if self.powder and min(self.powder) < 0:
             raise refusal("powder", "a length |Q| cannot be negative")
         return self
 

@@ -74,7 +74,11 @@ def constant_energy(result: Result) -> Figure | None:
 
 
 def powder(result: Result) -> Figure | None:
-    if not (found := last_with(result, with_neutrons)) or "powder_intensity" not in found[1]:
+    settings = result.campaign.neutron
+    if (
+        not (found := last_with(result, with_neutrons))
+        or len(set((settings and settings.powder) or ())) < 2
+    ):
         return None
     (index, point), (figure, (axes,)) = found, sheet(result)
     values = (point[name].values for name in ("powder_q", "neutron_omega", "powder_intensity"))
