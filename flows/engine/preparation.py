@@ -12,6 +12,7 @@ from flows.device_plan import check_device
 from flows.engine import machine
 from flows.engine.children import quieten
 from flows.engine.feasibility import check_diagrams, check_memory
+from flows.engine.notices import tell
 from flows.engine.schedule import Observer, Schedule
 from flows.history import current_study, keep_campaign
 from flows.reading import load
@@ -93,6 +94,11 @@ def prepare_run(
             if campaign.device:
                 check_device(study, ledger)
     folder = output_folder(out, campaign, ledger.store)
+    if not is_fit and (folder / "fit.csv").exists():
+        tell(
+            f"This run's report replaces that of a fit in {folder}. `nlce fit` writes it again "
+            "from the store, and --out keeps the two apart."
+        )
     if ledger.store.id is None:
         ledger.store = Store.open(location, create=True)
     keep_campaign(ledger.store, campaign, study.epoch)

@@ -82,10 +82,15 @@ class Search:
             np.array(given) if given else np.full(len(energies), _ASSUMED_ERROR * energies.mean())
         )
 
-    @property
-    def resolution(self) -> float:
-        """A slope along some direction is lost in the error of this part of the steepest one."""
-        return min(2 * self.step, 0.01)
+    def directions(self, slopes: Reals) -> tuple[Reals, Reals]:
+        """The directions that the modes feel and those that they do not, as rows in widths.
+
+        A slope is not felt if it is lost in the error of the steepest. The modes' own errors have
+        no say in that.
+        """
+        _, lengths, directions = np.linalg.svd(slopes * self.widths, full_matrices=False)
+        least = max(min(2 * self.step, 0.01) * lengths[0], 1e-8 * np.mean(self.modes.energy))
+        return directions[lengths > least], directions[lengths <= least]
 
     def residuals(self, energies: Reals) -> Reals:
         """Each mode's distance from these energies, in units of its error."""
@@ -134,9 +139,9 @@ class Search:
                 slopes = reached[-1].slopes
             else:
                 sloped_at[:], slopes = couplings, self._slopes(bands_at, couplings, bands, chosen)
-            left, lengths, right = np.linalg.svd(slopes * self.widths / self.errors[:, None], False)
-            lengths[lengths < self.resolution * lengths[0]] = 0
-            matrix = np.vstack([left * lengths @ right, np.eye(len(start))]) * unit / self.widths
+            felt = self.directions(slopes)[0]
+            weighted = slopes * self.widths / self.errors[:, None] @ felt.T @ felt
+            matrix: Reals = np.vstack([weighted, np.eye(len(start))]) * unit / self.widths
             rest = -np.linalg.lstsq(matrix, residuals(steps))[0]
             gain = np.sum((matrix @ rest) ** 2)
             # A search may end on steps that get too short. Little must then be left to gain.

@@ -52,12 +52,11 @@ def verdict_on(
     """
     last = minima[-1]
     weighted = last.slopes * search.widths / search.errors[:, None]
-    left, lengths, directions = np.linalg.svd(weighted, full_matrices=False)
-    is_felt = lengths > max(search.resolution * lengths[0], 1e-6)
+    felt, unfelt = search.directions(last.slopes)
     # This takes residuals to the change of the couplings that makes up for them.
-    inverse = search.widths[:, None] * directions[is_felt].T / lengths[is_felt] @ left[:, is_felt].T
+    inverse = search.widths[:, None] * felt.T @ np.linalg.pinv(weighted @ felt.T)
     variance = search.variance(last.energies)
-    is_lost = np.linalg.norm(directions[~is_felt], axis=0) > _TAKES_PART
+    is_lost = np.linalg.norm(unfelt, axis=0) > _TAKES_PART
     covariance = np.where(is_lost | is_lost[:, None], np.nan, variance * inverse @ inverse.T)
     shifts = np.full(len(names), np.nan)
     if len(minima) > 1:
@@ -67,7 +66,7 @@ def verdict_on(
     sizes = np.maximum(search.sizes, np.abs(last.couplings))
     weakest, errors, _ = np.linalg.svd(inverse / sizes[:, None], full_matrices=False)
     loose = weakest.T[np.sqrt(variance) * errors > _LOOSE]
-    unfixed = np.vstack([_tidy(directions[~is_felt], search.widths), _tidy(loose, sizes)])
+    unfixed = np.vstack([_tidy(unfelt, search.widths), _tidy(loose, sizes)])
     warnings = _mode_warnings(search, last)
     if len(unfixed):
         listed = "; ".join(combination_text(row, names) for row in unfixed)

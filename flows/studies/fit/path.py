@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlce.arrays import Reals
+from nlce.arrays import Array, Reals
 from nlce.geometry.lattice import Lattice
 
 _CURVE_POINTS = 240
-# A step from one mode to the next that is this many times the usual one begins another cut.
-_JUMP = 6
+# A step from one mode to the next begins another cut if it is this many times the usual one, or the
+# second many and in a direction of its own.
+_JUMP, _TURNING_JUMP = 6, 1.5
 
 
 class Path(NamedTuple):
@@ -31,5 +32,17 @@ def laid_out(zone: Lattice, hkl: Reals) -> Path:
     places = np.append(0, np.minimum(steps, _JUMP * usual).cumsum())
     fine = np.union1d(places, np.linspace(0, places[-1], _CURVE_POINTS))
     curve = np.stack([np.interp(fine, places, column) for column in hkl.T], axis=1)
-    is_jump = np.append(False, steps > _JUMP * usual)[np.searchsorted(places, fine)]
+    is_jump = np.append(False, _are_jumps(hkl, steps / usual))[np.searchsorted(places, fine)]
     return Path(places, curve, np.where(is_jump & ~np.isin(fine, places), np.nan, fine))
+
+
+def _are_jumps(hkl: Reals, lengths: Reals) -> Array:
+    """Whether each step leaves its cut. The lengths are in units of the usual one."""
+    is_step = lengths > 0  # a mode may be repeated
+    along = np.diff(hkl, axis=0)[is_step]
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    goes_on = (along[1:] * along[:-1]).sum(axis=1) > 0.99
+    is_alone = np.zeros(len(lengths), bool)
+    is_alone[is_step] = ~(np.append(goes_on, False) | np.append(False, goes_on))[: len(along)]
+    result: Array = lengths > np.where(is_alone, _TURNING_JUMP, _JUMP)
+    return result

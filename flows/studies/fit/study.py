@@ -46,14 +46,14 @@ class FitStudy(Study[ExpansionSettings]):
         super().__init__(campaign, epoch)
         assert campaign.fit
         self._fit, self._trials = campaign.fit, Trials(campaign)
-        self._start: Couplings = tuple(self.points[0].couplings[name] for name in self._fit.free)
+        self._given = np.array([self.points[0].couplings[name] for name in self._fit.free])
         self._max_sites = self.points[0].options.max_sites
         self._minima: list[Minimum] = []
 
     @cached_property
     def _search(self) -> Search:
         """An energy is expected within the modes' own, and a field or a g within itself."""
-        model, point, start = self.campaign.model, self.points[0], np.abs(self._start)
+        model, point, start = self.campaign.model, self.points[0], np.abs(self._given)
         is_energy = [model.unit_of(name) == model.energy_unit for name in self._fit.free]
         widths = np.where(is_energy, np.mean(self._fit.modes.energy), np.maximum(start, 1))
         step = _GREEN_STEP if point.options.is_green else _EXACT_STEP
@@ -67,10 +67,15 @@ class FitStudy(Study[ExpansionSettings]):
         )
 
     @cached_property
+    def _start(self) -> Couplings:
+        """A coupling of 0 starts a little above. It then has its bonds, and a slope even if the
+        bands depend on its square alone.
+        """
+        return self._search.rounded(np.where(self._given, self._given, self._search.sizes))
+
+    @cached_property
     def _largest(self) -> ExpansionStudy:
-        """The last order beside the start, where a coupling that starts at 0 has its bonds too."""
-        beside = self._search.rounded(self._start + self._search.step * self._search.sizes)
-        return ExpansionStudy(campaign_at(self.campaign, beside, self._max_sites))
+        return ExpansionStudy(campaign_at(self.campaign, self._start, self._max_sites))
 
     @cached_property
     def _orders(self) -> list[int]:
@@ -82,7 +87,6 @@ class FitStudy(Study[ExpansionSettings]):
         return sorted({first, *orders, expansion.orders[-1]})
 
     def check(self) -> None:
-        ExpansionStudy(self.campaign).check()
         self._largest.check()
 
     def foreseen(self, ledger: Ledger) -> list[Job]:

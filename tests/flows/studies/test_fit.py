@@ -121,6 +121,20 @@ def test_split_triplets_are_each_given_their_own_band():
     assert result["fit_value"].values[0] == pytest.approx([1, 0.3, 0.1], abs=2e-3)
 
 
+def test_a_coupling_that_acts_by_its_square_leaves_zero():
+    data = {"h": H, "energy": np.hypot(1.0, 0.4) + 0 * H, "error": [0.001] * 9}
+    model = {"lattice": "chain", "exchange": [{"J": 0}], "field": ["b", 0, 1]}
+    assert fitted(model, {"b": 0}, data, 2)["fit_value"].item() == pytest.approx(0.4, abs=1e-3)
+
+
+def test_one_precise_mode_does_not_hide_the_others():
+    data = noisy(0.3, 0, 0.01)
+    data["energy"][4], data["error"][4] = ring(0.3)[1][4], 1e-5
+    result = fitted(LADDER, START, data, 6, expansion={"transformation": "green"})
+    assert result["fit_value"].values[0] == pytest.approx([1, 0.3], abs=0.01)
+    assert "unfixed-combination" not in codes(result)
+
+
 def test_a_model_that_cannot_fit_is_told():
     data = {"h": H, "energy": 1.5 - np.cos(4 * np.pi * H), "error": [0.01] * 9}
     assert "poor-fit" in codes(fitted(ferromagnet({"J": "J"}), {"J": -0.5, "B": 1}, data, 3))
