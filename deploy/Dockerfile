@@ -9,7 +9,7 @@ ENV DO_NOT_TRACK=1 \
     OPENBLAS_NUM_THREADS=1
 
 COPY . /src
-RUN pip install --no-cache-dir --constraint /src/requirements.lock "/src[s3]" \
+RUN pip install --no-cache-dir --constraint /src/requirements.lock "/src[crystal,s3]" \
     && rm -r /src \
     && useradd --create-home nlce \
     && install --directory --owner nlce /data
