@@ -85,9 +85,10 @@ class Campaign:
     def zone(self) -> Lattice:
         """The lattice to which momenta refer, with the path along which they are drawn."""
         zone = self.model.geometry.zone
-        corners = [tuple(2 * part for part in corner) for corner in self.output.path or ()]
-        if self.output.hkl:  # the zone's own corners would be named in other terms
-            return replace(zone, path=tuple((hkl_name(k), k) for _, k in zone.path))
+        listed = self.output.hkl or ()
+        # Of listed momenta, a few stand as corners, so that figures name them as they were given.
+        given = self.output.path or (*listed[: -1 : max(1, -(-len(listed) // 5))], *listed[-1:])
+        corners = [tuple(2 * part for part in corner) for corner in given]
         return replace(zone, path=tuple((hkl_name(k), k) for k in corners)) if corners else zone
 
     @property

@@ -100,7 +100,7 @@ def band_columns(result: Result) -> dict[str, Column]:
         for name, corner in result.lattice.path
         if len(hits := np.flatnonzero(np.abs(k - corner).max(axis=1) < 1e-9))
     }
-    if len(momenta) < 2:
+    if len(momenta) < min(2, len(result.lattice.path)):
         momenta = {",".join(f"{x:.3g}" for x in first) + " π": n for n, first in enumerate(k[:3])}
     return {
         f"ω({name.strip('()')})": Column("omega", "omega_error", (n, 0))
