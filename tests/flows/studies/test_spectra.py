@@ -12,6 +12,7 @@ from nlce.errors import InputError
 from nlce_flow import run_campaign
 from tests.flows.studies.magnet_support import codes, error
 from tests.magnets import KNOWN, ORDERED, bond, ladder, xxz
+from tests.released.adapter import record_keys
 from tests.rings import broadened, heaviest, ising_ring, ring_poles
 from tests.support import solve
 
@@ -231,3 +232,14 @@ def test_the_unit_of_energy_changes_nothing(scale):
     other = green(chain(0.8 * scale, 0.3 * scale) | {"h": scale}, 6, spectrum={"eta": 0.6 * scale})
     for name in ("omega", "first_moment"):
         assert other[name].values / scale == pytest.approx(usual[name].values, rel=1e-5)
+
+
+def test_the_keys_of_poles_stay_as_they_are():
+    """A change here would have users' stores solved again."""
+    expansion = {"max_sites": 2, "transformation": "green"}
+    tables = {"model": chain(0.5, 0.1), "expansion": expansion, "solver": {"exact_up_to": 1}}
+    assert record_keys(tables) == {
+        "665a2670e3d4d3f5e775f099496c6e79": "exact response",
+        "46657185b8d07659c967ff17846e9956": "circuit",
+        "e9bc2573192d1757139bfa05bda87db6": "tangent response",
+    }
