@@ -41,9 +41,8 @@ def slips_of(campaign: Campaign) -> list[Slips]:
     found = []
     for point in campaign.points:
         warnings, notes = everywhere | point.model.reference.warnings, []
-        if not (
-            point.solver.finds_band or method.is_green(point.options)
-        ):  # walls spoil only the band
+        has_band = point.solver.finds_band or method.is_green(point.options)
+        if not has_band:  # walls spoil only the band
             warnings.pop("domain-walls", None)
         if repeated := [
             repeat.message

@@ -46,9 +46,9 @@ def verdict_on(
 ) -> Verdict:
     """Judge the last of the `minima`, which are those of rising orders.
 
-    The systematic error is the shift from the order before. To it come the way that the search has
-    left, and the shift that the modes'
-    `solver_shifts` would cause, which are what better circuits would change.
+    The systematic error is the shift from the order before, plus the way that the search has left.
+    To it comes the shift that `solver_shifts` would cause, which are what better circuits would
+    change in the modes.
     """
     last = minima[-1]
     weighted = last.slopes * search.widths / search.errors[:, None]

@@ -7,7 +7,7 @@ operators p on the sublattices j, and its intensity is the sum of those of all A
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -36,8 +36,6 @@ class Modes(NamedTuple):
 
 class Excitations(ABC):
     """Some sums of one expansion. Every method gives a result for each, along its first axis."""
-
-    holds_continua: ClassVar[bool]
 
     def __init__(
         self,
@@ -75,8 +73,6 @@ def _gaussian(distances: Reals, sigma: float) -> Reals:
 
 class Particles(Excitations):
     """The bands of PCAT, which hold the weight of single particles alone."""
-
-    holds_continua = False
 
     @cached_property
     def _sums(self) -> list[Sum]:
@@ -121,7 +117,6 @@ class Particles(Excitations):
 class WholeSpectrum(Excitations):
     """A Green's function. Its spectrum has the Lorentzian half-width `eta` before any smearing."""
 
-    holds_continua = True
     _summands: Sequence[tuple[int, Mapping[Cluster, Poles]]]
 
     @cached_property

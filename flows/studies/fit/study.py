@@ -82,9 +82,8 @@ class FitStudy(Study[ExpansionSettings]):
         """The first order that holds every bond, and the last two that lie a full step apart."""
         expansion = self._largest.expansion(0)
         first = min(expansion.bonded_sites, expansion.orders[-1])
-        orders = [*expansion.orders[-2:-1], *Milestones(expansion).orders[:-1]][-1:]
-        orders = [max(order, first) for order in orders]
-        return sorted({first, *orders, expansion.orders[-1]})
+        earlier = Milestones(expansion).orders[:-1] or expansion.orders[:-1] or [first]
+        return sorted({first, max(first, earlier[-1]), expansion.orders[-1]})
 
     def check(self) -> None:
         self._largest.check()
