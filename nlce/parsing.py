@@ -186,3 +186,8 @@ class Table(BaseModel):
                     raise refusal(key, f"{value!r} is not a valid value; {hint}")
                 table[key] = words[value.strip().lower()]
         return table
+
+
+def form_of(value: Any) -> str:
+    """Tell pydantic which form of a key was typed, so that it reports only that form's errors."""
+    return "<table>" if isinstance(value, Mapping | Table) else "<plain>"

@@ -4,17 +4,16 @@ import contextlib
 import itertools
 import os
 import re
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from flows.campaign.complaints import blaming
-from flows.campaign.text import key_in, lines_of, value_in
+from flows.campaign.text import in_file, key_in, lines_of, value_in
 from nlce.errors import InputError
 from nlce.extras import crystal_library
-from nlce.geometry.space_groups import SpaceGroup, listed_group, named_group
+from nlce.geometry.space_groups import given_group, listed_group
 from nlce.models.crystals import CrystalSettings, element_of
 
 _MOST_BYTES = 32 * 2**20
@@ -42,8 +41,7 @@ def read_cif(tables: dict[str, Any], folder: Path) -> None:
         if key_in(lattice, "space_group") is None:
             file.check_operations()
     except (InputError, ValueError) as error:
-        joint = ", " if str(error).startswith("line") else ": "
-        raise InputError(f"model.lattice.cif: {name}{joint}{error}") from None
+        raise in_file("model.lattice.cif", name, error) from None
     own_group = found.get("space_group") if key_in(lattice, "space_group") else None
     if key_in(lattice, "positions"):
         del found["labels"]
@@ -66,7 +64,7 @@ def read_cif(tables: dict[str, Any], folder: Path) -> None:
 def _add_images(lattice: dict[str, Any], crystal: CrystalSettings, own_group: Any) -> None:
     """List the spins that the file's own group generates, since the user's may be a lower one."""
     try:
-        group = _group_of(own_group, crystal.constants)
+        group = given_group(own_group, crystal.constants)
     except ValueError:  # the user's group stands in for one that cannot be used
         return
     images = {
@@ -79,12 +77,6 @@ def _add_images(lattice: dict[str, Any], crystal: CrystalSettings, own_group: An
     }
     lattice[key_in(lattice, "labels")] = [label for label, *_ in images]
     lattice[key_in(lattice, "positions")] = [position for _, *position in images]
-
-
-def _group_of(given: Any, constants: Sequence[float]) -> SpaceGroup:
-    if isinstance(given, str):
-        return named_group(given, constants[3], constants[5])
-    return listed_group(given)
 
 
 class _Cif:

@@ -124,7 +124,7 @@ def _overridden(tables: dict[str, Any], overrides: Sequence[str]) -> dict[str, A
             value = text.strip()
         table = tables
         for depth, typed in enumerate(keys, start=1):
-            key = next((name for name in table if str(name).lower() == typed.lower()), typed)
+            key = key_in(table, typed.lower()) or typed
             if depth == len(keys):
                 table[key] = value
             elif not isinstance(table := table.setdefault(key, {}), dict):

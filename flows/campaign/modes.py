@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from flows.campaign.text import key_in, lines_of, value_in
+from flows.campaign.text import in_file, key_in, lines_of, value_in
 from nlce.errors import InputError
 from nlce.parsing import fraction
 
@@ -48,8 +48,7 @@ def read_modes(tables: dict[str, Any], folder: Path) -> None:
         _check_units(header, value_in(tables, "model", "energy_unit"))
         fit[key_in(fit, "data")] = _columns(lines, header)
     except InputError as error:
-        joint = ", " if str(error).startswith("line") else ": "
-        raise InputError(f"fit.data: {name}{joint}{error}") from None
+        raise in_file("fit.data", name, error) from None
 
 
 def _fields(line: str, delimiter: str) -> list[str]:

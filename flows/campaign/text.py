@@ -45,3 +45,9 @@ def value_in(table: Any, *keys: str) -> Any:
     for key in keys:
         table = None if (typed := key_in(table, key)) is None else table[typed]
     return table
+
+
+def in_file(key: str, name: Any, error: Exception) -> InputError:
+    """An error about the file that a key names, with the line if the error begins with one."""
+    joint = ", " if str(error).startswith("line") else ": "
+    return InputError(f"{key}: {name}{joint}{error}")

@@ -1,6 +1,5 @@
 """The [fit] table of a campaign file."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -8,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from nlce.arrays import Reals
-from nlce.parsing import Fraction, Names, Number, Table, refusal
+from nlce.parsing import Fraction, Names, Number, Table, form_of, refusal
 
 MOST_MODES = 20_000
 
@@ -50,16 +49,12 @@ class MeasuredModes(Table):
         return np.transpose([each for each in (self.h, self.k, self.l) if each is not None])
 
 
-def _form(value: Any) -> str:
-    return "<table>" if isinstance(value, Mapping | Table) else "<plain>"
-
-
 class FitSettings(Table):
     """The [fit] table is for `nlce fit`. The other commands take the couplings as they stand."""
 
     data: Annotated[
         Annotated[Path, Tag("<plain>")] | Annotated[MeasuredModes, Tag("<table>")],
-        Discriminator(_form),
+        Discriminator(form_of),
     ]
     """A file beside the campaign file, with the columns h, k, l, energy and error; or a table of
     those columns."""

@@ -67,6 +67,13 @@ def listed_group(triplets: Sequence[str]) -> SpaceGroup:
     return _from_operations(known.xhm() if known else "in a setting of its own", group)
 
 
+def given_group(given: str | Sequence[str], constants: Sequence[float]) -> SpaceGroup:
+    """The group of a name or of a list of operations, in a cell with these six constants."""
+    if isinstance(given, str):
+        return named_group(given, constants[3], constants[5])
+    return listed_group(given)
+
+
 def found_group(cell: Reals, positions: Reals, elements: Sequence[str]) -> SpaceGroup:
     """The largest group that keeps all these atoms of a cell."""
     numbers = np.unique(elements, return_inverse=True)[1]

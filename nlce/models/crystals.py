@@ -11,7 +11,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from nlce.arrays import Reals
 from nlce.geometry.crystal import Crystal, cell_vectors, crystal_of
-from nlce.geometry.space_groups import SpaceGroup, found_group, listed_group, named_group
+from nlce.geometry.space_groups import (
+    SpaceGroup,
+    found_group,
+    given_group,
+)
 from nlce.models.cells import MOST_SITES
 from nlce.parsing import Names, Number, Table, Vector3, as_typed, refusal, suggestion
 
@@ -93,10 +97,8 @@ class CrystalSettings(Table):
         return _built(self)
 
     def _space_group(self, cell: Reals) -> SpaceGroup:
-        if isinstance(self.space_group, str):
-            return named_group(self.space_group, self.constants[3], self.constants[5])
         if self.space_group is not None:
-            return listed_group(self.space_group)
+            return given_group(self.space_group, self.constants)
         elements = list(map(element_of, self.labels or [""] * len(self.positions)))
         return found_group(cell, np.array(self.positions), elements)
 

@@ -39,19 +39,14 @@ from nlce.models.strengths import (
     vector_of,
 )
 from nlce.models.terms import TermSettings, short_form
-from nlce.parsing import Coupling, Table, as_typed, refusal, suggestion
-
-
-def _form(value: Any) -> str:
-    """Tell pydantic which form of a key was typed, so that it reports only that form's errors."""
-    return "<table>" if isinstance(value, Mapping | Table) else "<plain>"
+from nlce.parsing import Coupling, Table, as_typed, form_of, refusal, suggestion
 
 
 def _lattice_form(value: Any) -> str:
-    """As `_form`. A table is a crystal if it has any of a crystal's keys."""
+    """As `form_of`. A table is a crystal if it has any of a crystal's keys."""
     keys = {str(key).lower() for key in value} if isinstance(value, Mapping) else set()
     is_crystal = isinstance(value, CrystalSettings) or keys & set(CrystalSettings.model_fields)
-    return "<crystal>" if is_crystal and "translations" not in keys else _form(value)
+    return "<crystal>" if is_crystal and "translations" not in keys else form_of(value)
 
 
 def _axis(letter: str) -> Reals:
@@ -90,7 +85,7 @@ class ModelSettings(Table):
         Annotated[
             Annotated[dict[str, Coupling], BeforeValidator(short_form), Tag("<table>")]
             | Annotated[tuple[TermSettings, ...], Tag("<plain>")],
-            Discriminator(_form),
+            Discriminator(form_of),
         ]
         | None
     ) = None
@@ -104,7 +99,7 @@ class ModelSettings(Table):
         Annotated[
             Annotated[AnisotropySettings, Tag("<table>")]
             | Annotated[tuple[AnisotropySettings, ...], Tag("<plain>")],
-            Discriminator(_form),
+            Discriminator(form_of),
         ]
         | None
     ) = None
