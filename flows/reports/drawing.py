@@ -21,7 +21,7 @@ from flows.reports.typesetting import (
     value_text,
     varying,
 )
-from nlce.arrays import Reals
+from nlce.arrays import Integers, Reals
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -119,6 +119,11 @@ def name_the_point(axes: Axes, result: Result, index: int) -> None:
         axes.set_title(point_label(result, index), fontsize=9)
 
 
+def evenly(count: int, most: int) -> Integers:
+    """Up to `most` of so many indices, evenly spread from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+
+
 def last_with(
     result: Result, part_of: Callable[[xr.Dataset], xr.Dataset | None]
 ) -> tuple[int, xr.Dataset] | None:
@@ -136,7 +141,7 @@ def shown(result: Result) -> list[tuple[str, xr.Dataset]]:
     for index in range(len(result.labels)):
         distinct.setdefault(tuple(varying(result, index).items()), index)
     indices = list(distinct.values())
-    chosen = np.unique(np.linspace(0, len(indices) - 1, MOST_LINES).round().astype(int))
+    chosen = evenly(len(indices), MOST_LINES)
     return [(point_label(result, indices[n]), result.points[indices[n]]) for n in chosen]
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from flows.reports.drawing import evenly
 from flows.reports.result import Result
 from flows.reports.typesetting import (
     in_inverse_units,
@@ -60,9 +61,7 @@ def momentum_axis(axes: Axes, lattice: Lattice, k_over_pi: Reals) -> Reals:
         if np.allclose(k, corner)
     }
     if len(places) <= 8 or not ticks:
-        few = np.unique(
-            np.linspace(0, len(places) - 1, 8 if len(places) <= 8 else 5).round().astype(int)
-        )
+        few = evenly(len(places), 8 if len(places) <= 8 else 5)
         ticks = {places[n]: momentum_name(lattice, k_over_pi[n]) for n in few} | ticks
     axes.set_xticks(list(ticks), list(ticks.values()))
     if sum(map(len, ticks.values())) > _TICK_CHARACTERS:

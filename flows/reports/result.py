@@ -136,3 +136,10 @@ class Result:
             for name, variable in self.dataset.data_vars.items()
             if name != "warnings" and set(variable.dims) - {"error"} == {"point"}
         ]
+
+
+def own_part(point: xr.Dataset, grid: str) -> xr.Dataset | None:
+    """A point without the padding of its variable `grid`, or None if it has no such values."""
+    if grid not in point or not (is_own := point[grid].notnull()).any():
+        return None
+    return point.isel({is_own.dims[0]: is_own.values})

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flows.reports.drawing import last_with, name_the_point, sheet
+from flows.reports.drawing import evenly, last_with, name_the_point, sheet
 from flows.reports.momenta import colour_map, colours, momentum_axis
 from flows.reports.result import Result
 from flows.reports.typesetting import in_inverse_units, in_units
@@ -47,7 +47,7 @@ def constant_energy(result: Result) -> Figure | None:
     if not (found := last_with(result, with_neutrons)) or "plane_intensity" not in found[1]:
         return None
     index, point = found
-    cuts = np.unique(np.linspace(0, point.sizes["plane_cut"] - 1, _MOST_CUTS).round().astype(int))
+    cuts = evenly(point.sizes["plane_cut"], _MOST_CUTS)
     figure, panels = sheet(result, len(cuts))
     hkl = np.stack([point[f"plane_{name}"].values for name in "hkl"], axis=-1)
     vectors = wave_vectors(result.lattice, hkl.reshape(-1, 3)).reshape(hkl.shape)

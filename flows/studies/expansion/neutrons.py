@@ -9,7 +9,7 @@ import numpy as np
 
 from flows.campaign.campaign import Campaign, Point
 from flows.reports.document import json_numbers
-from flows.reports.result import Spreadsheet
+from flows.reports.result import Spreadsheet, own_part
 from flows.reports.summary import total_error
 from flows.studies.row import Row
 from flows.studies.study import refuse_unless
@@ -118,9 +118,7 @@ def add_neutrons(
 
 def with_neutrons(point: xr.Dataset) -> xr.Dataset | None:
     """A point cut down to its own energy transfers, or None if it has no neutron maps."""
-    if "neutron_omega" not in point or point["neutron_omega"].isnull().all():
-        return None
-    return point.isel(transfer=np.isfinite(point["neutron_omega"].values))
+    return own_part(point, "neutron_omega")
 
 
 def neutron_json(point: xr.Dataset) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flows.reports.document import json_fields, json_numbers
-from flows.reports.result import Spreadsheet
+from flows.reports.result import Spreadsheet, own_part
 from flows.reports.summary import total_error
 from flows.studies.row import Row
 from nlce.arrays import Array
@@ -50,12 +50,7 @@ def add_spectrum(row: Row, green: GreenLimit, errors: list[Array]) -> None:
 
 def with_spectrum(point: xr.Dataset) -> xr.Dataset | None:
     """A point cut down to its own frequencies, or None if it has no spectrum."""
-    if (
-        "intensity" not in point
-        or not (is_own := np.isfinite(point["spectrum_omega"].values)).any()
-    ):
-        return None
-    return point.isel(frequency=is_own)
+    return own_part(point, "spectrum_omega")
 
 
 def spectrum_json(point: xr.Dataset) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flows.reports.drawing import dots, last_with, legend, name_the_point, sheet, style
+from flows.reports.drawing import dots, evenly, last_with, legend, name_the_point, sheet, style
 from flows.reports.momenta import OMEGA, colour_map, momentum_axis, momentum_name, places_along
 from flows.reports.result import Result
 from flows.reports.summary import total_error
@@ -60,9 +60,9 @@ def cuts(result: Result) -> Figure | None:
     corners = [
         n for n in distinct if any(np.allclose(k[n], each) for _, each in result.lattice.path)
     ]
-    evenly = distinct[np.unique(np.linspace(0, len(distinct) - 1, _CUTS).round().astype(int))]
+    spread = distinct[evenly(len(distinct), _CUTS)]
     errors = total_error(point["intensity_error"].fillna(0))
-    for number, row in enumerate(corners if len(corners) > 2 else evenly):
+    for number, row in enumerate(corners if len(corners) > 2 else spread):
         values, look = point["intensity"].values[row], style(number)
         axes.plot(omega, values, label=f"$k$ = {momentum_name(result.lattice, k[row])}", **look)
         edges = values - errors[row], values + errors[row]
