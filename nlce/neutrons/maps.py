@@ -11,13 +11,13 @@ from nlce.neutrons.scattering import Scattering, sphere, wave_vectors
 from nlce.neutrons.settings import NeutronSettings
 from nlce.progress import counted
 from nlce.reduction.excitations import Excitations
+from nlce.reduction.green.spectrum import frequency_grid
 from nlce.reduction.limit import Quantity
 from nlce.reduction.truncation import POLE
 from nlce.reduction.versions import Versions
 
 _FULL_WIDTH = np.sqrt(8 * np.log(2))  # of a Gaussian, over its standard deviation
 _USUAL_RESOLUTION = 0.03
-MOST_TRANSFERS = 601
 # A powder is averaged over about this many momenta at once.
 _CHUNK = 8000
 
@@ -59,9 +59,7 @@ def neutron_maps(
     resolution = settings.resolution or float(f"{_USUAL_RESOLUTION * last.top:.2g}")
     sigma, omega = resolution / _FULL_WIDTH, np.array(settings.omega or ())
     if not len(omega):
-        stop = float(f"{last.top + 2 * resolution + 3 * last.eta:.2g}")
-        steps = np.clip(50 * np.ceil(3 * stop / max(resolution, last.eta) / 50), 200, None)
-        omega = np.linspace(0, stop, min(int(steps) + 1, MOST_TRANSFERS))
+        omega = frequency_grid(last.top + 2 * resolution + 3 * last.eta, max(resolution, last.eta))
     probe = scattering.probe(wave_vectors(zone, hkl))
     path = versions.quantity(excitations.spectrum(*probe, omega, sigma), POLE)
     modes = excitations.modes(*probe)

@@ -14,10 +14,11 @@ from flows.reports.summary import total_error
 from flows.studies.row import Row
 from flows.studies.study import refuse_unless
 from nlce.arrays import Array, Reals
-from nlce.neutrons.maps import MOST_TRANSFERS, NeutronMaps, neutron_maps
+from nlce.neutrons.maps import NeutronMaps, neutron_maps
 from nlce.neutrons.scattering import Scattering
 from nlce.neutrons.settings import NeutronSettings
 from nlce.reduction.excitations import Excitations
+from nlce.reduction.green.spectrum import MOST_FREQUENCIES
 from nlce.reduction.limit import Limit, Quantity
 from nlce.reduction.versions import Versions
 
@@ -41,7 +42,7 @@ SPREADSHEETS = {
 
 def refuse_too_many(settings: NeutronSettings, points: int, momenta: int) -> None:
     """Refuse maps that would fit no memory, or take hours."""
-    transfers, shells = len(settings.omega or range(MOST_TRANSFERS)), len(settings.powder or ())
+    transfers, shells = len(settings.omega or range(MOST_FREQUENCIES)), len(settings.powder or ())
     values = (momenta + shells) * transfers + len(
         settings.energies or ()
     ) * settings.plane_points**2

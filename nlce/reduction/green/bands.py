@@ -100,9 +100,7 @@ class BandFinder:
         """
         if len(channel.operators) > 1 or not GAINED_SZ[channel.operators[0]]:
             return 0.0
-        order, poles = self._sums.summands[0]
-        largest = max(self._sums.expansion.scheme.embeddings(order), key=lambda each: each.sites)
-        places, signs, rows = channel.terms(poles[largest])
+        places, signs, rows = channel.terms(self._sums.largest)
         is_heavy = (np.abs(rows) ** 2).sum(axis=1) > 1e-2
         above, below = places[is_heavy & (signs > 0)], places[is_heavy & (signs < 0)]
         if len(above) and len(below):

@@ -11,7 +11,9 @@ from nlce.reduction.expansion import Expansion
 from nlce.reduction.green import diagnosis
 from nlce.reduction.green.bands import FIT_ROUNDING, BandFinder, Bands
 from nlce.reduction.green.spectrum import (
+    JUDGED_MOMENTA,
     Spectrum,
+    frequency_grid,
     probed,
     site_factors,
     spectrum_of,
@@ -23,7 +25,6 @@ from nlce.reduction.truncation import POLE
 from nlce.reduction.versions import Solutions, Versions, poles_of
 from nlce.subspace import Solution
 
-_JUDGED_MOMENTA = 12
 _NEAR_THE_GAP = np.array([-0.05, -0.02, 0.02, 0.05])
 
 
@@ -50,7 +51,7 @@ def add_green(
     """
     versions = Versions(expansion, solutions, poles_of, with_all_orders=True)
     finder, model = BandFinder(GreenSums(expansion, versions.summands)), expansion.model
-    judged = expansion.lattice.path_points(_JUDGED_MOMENTA)
+    judged = expansion.lattice.path_points(JUDGED_MOMENTA)
     lowest = finder.gap_momentum(versions.value, judged)
     around = lowest + np.kron(_NEAR_THE_GAP[:, None], np.eye(lowest.shape[1]))
     k = np.vstack([k_over_pi, judged, around, lowest])
@@ -87,7 +88,9 @@ def add_green(
 
     width = supported_width(expansion, solutions[0])
     eta = eta or width.by_default
-    grid = width.frequencies(eta) if frequencies is None else np.array(frequencies)
+    grid = (
+        frequency_grid(width.top + 3 * eta, eta) if frequencies is None else np.array(frequencies)
+    )
     spectrum = spectrum_of(Versions(expansion, solutions, poles_of), k_over_pi, width, eta, grid)
     # A small shift of the levels moves S by its slope.
     shift = np.nanmax(limit.omega.range, initial=0) if model.neglected else 0.0
@@ -116,7 +119,7 @@ def solver_error_in_omega(
     """
     versions, k = (
         Versions(expansion, (solutions, {}), poles_of),
-        expansion.lattice.path_points(_JUDGED_MOMENTA),
+        expansion.lattice.path_points(JUDGED_MOMENTA),
     )
     sums = GreenSums(expansion, [versions.summands[number] for number in versions.compared])
     finder = BandFinder(sums)

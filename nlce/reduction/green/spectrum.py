@@ -30,7 +30,7 @@ _FINEST, _COARSEST = 1 / 200, 1 / 5
 # The default range holds this part of the weight.
 _HELD = 0.995
 MOST_FREQUENCIES = 601
-_JUDGED_MOMENTA, _NODES = 12, 48
+JUDGED_MOMENTA, _NODES = 12, 48
 
 
 class Width(NamedTuple):
@@ -42,11 +42,12 @@ class Width(NamedTuple):
     by_default: float
     top: float
 
-    def frequencies(self, eta: float) -> Reals:
-        """A grid that holds the weight, and resolves this width if it can."""
-        stop = float(f"{self.top + 3 * eta:.2g}")
-        count = np.clip(50 * np.ceil(3 * stop / eta / 50), 200, MOST_FREQUENCIES - 1)
-        return np.linspace(0, stop, int(count) + 1)
+
+def frequency_grid(highest: float, width: float) -> Reals:
+    """Frequencies from 0 to about the highest, which resolve this width if they can."""
+    stop = float(f"{highest:.2g}")
+    count = np.clip(50 * np.ceil(3 * stop / width / 50), 200, MOST_FREQUENCIES - 1)
+    return np.linspace(0, stop, int(count) + 1)
 
 
 @dataclass(frozen=True)
@@ -101,9 +102,7 @@ def negative_share(intensity: Reals, frequencies: Reals) -> float:
 
 def top_frequency(sums: GreenSums) -> float:
     """The frequency below which the largest cluster has nearly all of its weight."""
-    order, poles = sums.summands[0]
-    largest = max(sums.expansion.scheme.embeddings(order), key=lambda cluster: cluster.sites)
-    terms = [channel.terms(poles[largest]) for channel in sums.channels]
+    terms = [channel.terms(sums.largest) for channel in sums.channels]
     places = np.abs(np.concatenate([places[signs > 0] for places, signs, _ in terms]))
     weights = np.concatenate(
         [(np.abs(rows[signs > 0]) ** 2).sum(axis=1) for _, signs, rows in terms]
@@ -121,7 +120,7 @@ def supported_width(expansion: Expansion, solutions: Mapping[Cluster, Solution])
         if all(cluster in poles for cluster in expansion.scheme.embeddings(order))
     ]
     sums = GreenSums(expansion, [(order, poles) for order in orders[: 2 - expansion.is_complete]])
-    top, k = top_frequency(sums), expansion.lattice.path_points(_JUDGED_MOMENTA)
+    top, k = top_frequency(sums), expansion.lattice.path_points(JUDGED_MOMENTA)
     powers = np.floor(np.log10(top)) + np.arange(-3, 1)
     widths = [float(f"{digits}e{power:.0f}") for power in powers for digits in _ROUND]
     widths = [eta for eta in widths if _FINEST * top <= eta <= _COARSEST * top]

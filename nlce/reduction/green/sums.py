@@ -37,6 +37,12 @@ class GreenSums:
         self.expansion, self.summands, self.model = expansion, summands, expansion.model
         self.channels, self._sites = channels_of(self.model), Slots.of_sites(self.model)
 
+    @property
+    def largest(self) -> Poles:
+        """The poles of the first sum's largest cluster."""
+        order, poles = self.summands[0]
+        return poles[max(self.expansion.scheme.embeddings(order), key=lambda each: each.sites)]
+
     def _embedded(self, matrices_of: Callable[[Cluster, Poles], Array]) -> list[Hopping]:
         """Embed some matrices of each cluster, given as [z, i, j]. They become [·, ·, z, ·, ·]."""
         embeddings = [self.expansion.scheme.embeddings(order) for order, _ in self.summands]
