@@ -72,22 +72,21 @@ class Measuring:
 
     def estimates(self) -> list[tuple[AnySubject, Matrices]]:
         """Each measured subject with stacks of its matrices: as measured, and then their copies."""
-        return [
-            (subject, found.biased if self.of_bias and found.biased else found.resampled)
-            for subject, found in self._estimated()
-        ]
+        return [(subject, self._stacks_of(found)) for subject, found in self._estimated()]
+
+    def _stacks_of(self, found: Estimate) -> Matrices:
+        return found.biased if self.of_bias and found.biased else found.resampled
 
     def solutions(self) -> dict[Cluster, Solution]:
         """What was measured of each cluster, with the copies of `estimates`."""
         found = {}
-        for (subject, stacks), (_, all_stacks) in zip(
-            self.estimates(), self._estimated(), strict=True
-        ):
+        for subject, estimated in self._estimated():
+            stacks = self._stacks_of(estimated)
             if isinstance(subject, ClusterSubject):
                 found[subject.trained.cluster] = subject.solution(stacks)
             elif isinstance(subject, ResponseSubject):
                 found[subject.ground.trained.cluster] = subject.solution(
-                    stacks, all_stacks.resampled
+                    stacks, estimated.resampled
                 )
         return found
 
