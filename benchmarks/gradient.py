@@ -45,7 +45,7 @@ HEISENBERG = {"XX": 1, "YY": 1, "ZZ": 1}
 
 def bonds_of(cluster):
     """The bonds, with those that share no site standing together."""
-    bonds = {word.sites for word, _ in cluster.hamiltonian.terms if len(word.sites) == 2}
+    bonds = cluster.hamiltonian.bonds
     return sorted(bonds, key=lambda bond: (bond[1] - bond[0], bond[0] % 2, bond))
 
 

@@ -126,6 +126,11 @@ class Hamiltonian:
         return cls(sites, tuple(sorted(term for term in summed.items() if term[1] != 0)))
 
     @cached_property
+    def bonds(self) -> list[tuple[int, ...]]:
+        """The pairs of sites that some term couples."""
+        return sorted({word.sites for word, _ in self.terms if len(word.sites) == 2})
+
+    @cached_property
     def keeps_parity(self) -> bool:
         """Whether H commutes with the parity ΠZ, so that it flips spins only in pairs."""
         return all(word.keeps_parity for word, _ in self.terms)

@@ -11,14 +11,9 @@ Bond = tuple[int, ...]
 _Generator = dict[str, float]
 
 
-def bonds_of(hamiltonian: Hamiltonian) -> list[Bond]:
-    """The pairs of sites that some term of H couples."""
-    return sorted({word.sites for word, _ in hamiltonian.terms if len(word.sites) == 2})
-
-
 def singlet_covering(hamiltonian: Hamiltonian) -> list[Bond]:
     """Find bonds that hold every site exactly once, so that each can carry a singlet."""
-    bonds = bonds_of(hamiltonian)
+    bonds = hamiltonian.bonds
 
     def cover(free: frozenset[int]) -> list[Bond] | None:
         """Pair the lowest free site with a neighbour, and backtrack if the rest fails."""
@@ -71,7 +66,7 @@ def exchange_circuit(hamiltonian: Hamiltonian, layers: int) -> Circuit:
     come last.
     """
     covering = singlet_covering(hamiltonian)
-    others = _side_by_side([bond for bond in bonds_of(hamiltonian) if bond not in covering])
+    others = _side_by_side([bond for bond in hamiltonian.bonds if bond not in covering])
     layer = [({"XX": 1.0, "YY": 1.0, "ZZ": 1.0}, bond) for bond in (*others, *covering)]
     held = frozenset(Pauli(2 * letter, bond) for bond in covering for letter in "XYZ")
     return _repeated(hamiltonian.sites, layer, layers, held)
@@ -93,6 +88,6 @@ def conserving_circuit(hamiltonian: Hamiltonian, layers: int) -> Circuit:
     else:
         on_bonds = [{letters: 1.0} for letters in ("XY", "YX", "XX", "YY", "ZZ")]
     on_sites = [{letter: 1.0} for letter in ("Z" if hamiltonian.keeps_parity else "YZ")]
-    layer = [(gate, bond) for bond in _side_by_side(bonds_of(hamiltonian)) for gate in on_bonds]
+    layer = [(gate, bond) for bond in _side_by_side(hamiltonian.bonds) for gate in on_bonds]
     layer += [(gate, (site,)) for site in range(hamiltonian.sites) for gate in on_sites]
     return _repeated(hamiltonian.sites, layer, layers)

@@ -4,7 +4,6 @@ import numpy as np
 
 from nlce.exact.spin import has_uniform_field
 from nlce.models.pauli import Hamiltonian, bit_signs
-from quantum.rings.circuits import bonds_of
 
 
 def flip_counts(hamiltonian: Hamiltonian) -> range:
@@ -28,7 +27,7 @@ def classical_minimum(hamiltonian: Hamiltonian, flips: int) -> list[int]:
     ties = states[energies <= energies.min() + 1e-12 * hamiltonian.norm_bound]
     # Among equals, flips that lie apart have the most room to lower their energy by hopping.
     aligned = np.zeros(len(ties))
-    for first, second in bonds_of(hamiltonian):
+    for first, second in hamiltonian.bonds:
         aligned += bit_signs(ties, 1 << first | 1 << second)
     best = int(ties[aligned.argmin()])
     return [site for site in range(hamiltonian.sites) if best >> site & 1]

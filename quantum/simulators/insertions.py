@@ -34,7 +34,7 @@ NOTHING = Insertion(0, Pauli("", ()))
 
 def words_within(hamiltonian: Hamiltonian, support: int) -> list[Pauli]:
     """Every word that fits on `support` sites joined by bonds."""
-    bonds = {word.sites for word, _ in hamiltonian.terms if len(word.sites) == 2}
+    bonds = hamiltonian.bonds
     patches = {frozenset([site]) for site in range(hamiltonian.sites)}
     for _ in range(support - 1):
         patches |= {patch | set(bond) for patch in patches for bond in bonds if patch & set(bond)}
