@@ -88,7 +88,11 @@ class Command(contextlib.AbstractContextManager):
         return self.process.poll() is not None
 
     def until(self, condition):
-        found = until(lambda: self.has_ended() or condition())
+        try:
+            found = until(lambda: self.has_ended() or condition())
+        except AssertionError as error:
+            error.add_note(self.stderr)
+            raise
         assert not self.has_ended(), self.stderr
         return found
 
