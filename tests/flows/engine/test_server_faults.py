@@ -41,7 +41,8 @@ def test_cancel_in_the_ui(api, undisturbed):
 def test_a_server_of_our_own_is_started_again(api, undisturbed):
     with Command("nlce", "run", campaign("revived"), "--workers", 1, "--json", env=HOLD) as run:
         run.until(HELD.exists)
-        [server] = [child for child in run.family if "flows.engine.server" in child.cmdline()]
+        living = [child for child in run.family if child.is_running()]
+        [server] = [child for child in living if "flows.engine.server" in child.cmdline()]
         server.kill()
         run.until(lambda: "server is back" in run.stderr)
         HELD.unlink()
