@@ -104,7 +104,8 @@ class _OwnServer:
             if self._failures and _listening(self._host, self.port):
                 self._failures = 0
         elif self._failures < _MOST_FAILURES:
-            tell("The Prefect server has died, and is started again.")
+            # A restart can be over before the run's watch, which says the same, has noticed it.
+            tell("The Prefect server has died, and is started again. Its UI may lack some tasks.")
             self._restart()
 
     def stop(self) -> None:

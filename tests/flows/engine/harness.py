@@ -87,6 +87,14 @@ class Command(contextlib.AbstractContextManager):
                 self.family |= set(psutil.Process(self.process.pid).children(recursive=True))
         return self.process.poll() is not None
 
+    def child(self, module):
+        """The living process of this command that runs the module, if there is one."""
+        for process in self.family:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if not _is_gone(process) and module in process.cmdline():
+                    return process
+        return None
+
     def until(self, condition):
         try:
             found = until(lambda: self.has_ended() or condition())
@@ -112,13 +120,17 @@ class Command(contextlib.AbstractContextManager):
     def json(self):
         return json.loads(self.stdout)
 
-    def __exit__(self, *_):
+    def kill(self):
+        """Kills the command and all that it has started."""
         self.send(signal.SIGKILL)
         self.process.wait()
         psutil.wait_procs([p for p in self.family if not _is_gone(p)], 0.5)
         for process in self.family:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
+
+    def __exit__(self, *_):
+        self.kill()
         for stream in self._streams:
             stream.close()
 

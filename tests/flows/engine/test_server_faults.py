@@ -1,8 +1,8 @@
 """Prefect's server cancels a run, dies under it, or is called from a notebook. Nothing is lost."""
 
+import contextlib
 import datetime
 import json
-import signal
 import types
 from pathlib import Path
 
@@ -20,6 +20,12 @@ from tests.support import nlce_json
 
 HELD = Path("hold.pid")
 HOLD = faults({"2x2 J=0.2": "hold"})
+
+
+def is_up(url):
+    with contextlib.suppress(httpx.TransportError):
+        return httpx.get(url).is_success
+    return False
 
 
 @pytest.mark.slow
@@ -41,25 +47,29 @@ def test_cancel_in_the_ui(api, undisturbed):
 def test_a_server_of_our_own_is_started_again(api, undisturbed):
     with Command("nlce", "run", campaign("revived"), "--workers", 1, "--json", env=HOLD) as run:
         run.until(HELD.exists)
-        living = [child for child in run.family if child.is_running()]
-        [server] = [child for child in living if "flows.engine.server" in child.cmdline()]
+        server = run.until(lambda: run.child("flows.engine.server"))
+        health = f"http://127.0.0.1:{server.cmdline()[-2]}/api/health"
         server.kill()
-        run.until(lambda: "server is back" in run.stderr)
+        run.until(lambda: "has died, and is started again" in run.stderr)
+        run.until(lambda: is_up(health))
         HELD.unlink()
         assert run.finish().json["points"] == undisturbed
-        assert "has died, and is started again" in run.stderr
     assert api.runs("revived")[0]["state_type"] == "COMPLETED"
 
 
 @pytest.mark.slow
-def test_a_run_finishes_without_a_server_that_stays_dead(undisturbed):
+def test_a_run_tells_of_a_lost_server_and_finishes_if_it_stays_dead(undisturbed):
     env = HOLD | {"PREFECT_API_URL": f"http://127.0.0.1:{(port := free_port())}/api"}
     with Command("nlce", "ui", "--port", port) as ui:
         ui.until(lambda: "is at" in ui.stdout)
         with Command("nlce", "run", campaign("orphan"), "--workers", 1, "--json", env=env) as run:
             run.until(HELD.exists)
-            ui.send(signal.SIGKILL)
+            ui.kill()
             run.until(lambda: "does not answer" in run.stderr)
+            with Command("nlce", "ui", "--port", port) as second_ui:
+                run.until(lambda: second_ui.has_ended() or "server is back" in run.stderr)
+                assert "server is back" in run.stderr, second_ui.stderr
+            run.until(lambda: run.stderr.count("does not answer") == 2)
             HELD.unlink()
             assert run.finish().json["points"] == undisturbed
             assert "could not be told" in run.stderr
