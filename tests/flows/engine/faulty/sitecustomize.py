@@ -1,6 +1,7 @@
 """On PYTHONPATH, this makes local workers misbehave as the JSON in FAULTS says: {label: fault}.
 
-The fault "hold" waits in mid-training until the file hold.pid is removed.
+The fault "hold" waits in mid-training until the file hold.pid is removed. That file is in
+FAULTS_FOLDER, or else where the worker runs.
 """
 
 import json
@@ -44,4 +45,4 @@ def install(faults, folder):
 if "flows.engine.worker" in sys.orig_argv and "start" in json.loads(os.environ["FAULTS"]):
     os.register_at_fork(after_in_child=lambda: os.kill(os.getpid(), signal.SIGKILL))
 elif "flows.engine.worker" in sys.orig_argv:
-    install(json.loads(os.environ["FAULTS"]), Path.cwd())
+    install(json.loads(os.environ["FAULTS"]), Path(os.environ.get("FAULTS_FOLDER", ".")).resolve())
