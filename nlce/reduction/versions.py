@@ -42,9 +42,9 @@ class Versions(Generic[_T]):
 
     They are known by their numbers. `value` is the last order as it was solved or measured, and
     `replicas` are its resampled copies. `orders` are all orders as they were solved, if
-    `with_all_orders`. The `milestones` come from the refined states of circuits, which keeps the
-    solver's error out of the changes between them. That error is the distance between the two sums
-    `compared`.
+    `with_all_orders`, and `previous` is the one of them at the milestone before the last, if any.
+    The `milestones` come from the refined states of circuits, which keeps the solver's error out of
+    the changes between them. That error is the distance between the two sums `compared`.
     """
 
     def __init__(
@@ -79,6 +79,8 @@ class Versions(Generic[_T]):
             self._number(order, solved) if with_all_orders else None
             for order in expansion.orders[:-1]
         ] + [value]
+        before = [self.orders[expansion.orders.index(order)] for order in self._judge.orders[-2:-1]]
+        self.previous = [number for number in before if number is not None]
         copies = zip(*(each.replicas for each in measured.values()), strict=True)
         self.replicas = [
             self._number(last, solved | dict(zip(measured, copy, strict=True))) or 0

@@ -60,7 +60,7 @@ def add_green(
     of_each = [finder.bands(number, k, factors) for number in range(len(versions.summands))]
     bands = Bands(*map(np.array, zip(*of_each, strict=True)))
     # A small cluster can make a continuum look like one level, but hardly two orders in a row.
-    is_sharp = np.logical_and.reduce(bands.is_sharp[[versions.value, *versions.milestones[-2:-1]]])
+    is_sharp = np.logical_and.reduce(bands.is_sharp[[versions.value, *versions.previous]])
     # If the band runs into a continuum beside its lowest pole, the true gap may lie in there.
     is_sharp[-1] &= is_sharp[-1 - len(around) :].all(axis=0)
     weights = probed(model, bands.components).real
