@@ -1,6 +1,7 @@
 """Whole spectra against rings, closed forms and PCAT, by every solver."""
 
 import json
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import pytest
 import xarray as xr
 
 from nlce.errors import InputError
+from nlce.poles import Response
+from nlce.reduction.green.limit import add_green
 from nlce_flow import run_campaign
 from tests.flows.studies.magnet_support import codes, error
 from tests.magnets import KNOWN, ORDERED, bond, ladder, xxz
@@ -100,6 +103,26 @@ def test_a_device_measures_the_spectrum(insert):
         assert 0 < noise.max() < 0.15 * exact[name].max()
         assert (abs(measured[name] - exact[name]) < 4 * noise + bias + 1e-3).all()
         assert abs(measured[name] - exact[name]).max() > 1e-5
+
+
+def test_a_measured_value_owes_nothing_to_the_simulation_of_its_circuit(monkeypatch):
+    case = {"model": chain(0.3, 0.1), "sites": 3, "solver": {"exact_up_to": 1}, "spectrum": GRID}
+    usual = green(**case, device={"backend": "aer", "shots": 100_000})
+
+    def with_shifted_simulation(limit, expansion, k_over_pi, solutions, *options):
+        simulated, measured = dict(solutions[0]), solutions[1]
+        for cluster in measured:
+            poles = simulated[cluster].response.poles
+            shifted = Response(poles._replace(energies=1.05 * poles.energies))
+            simulated[cluster] = replace(simulated[cluster], response=shifted)
+        return add_green(limit, expansion, k_over_pi, (simulated, measured), *options)
+
+    monkeypatch.setattr("flows.studies.expansion.study.add_green", with_shifted_simulation)
+    other = green(**case, device={"backend": "aer", "shots": 100_000})
+    assert other.attrs["solved"] == 0
+    for name in ("omega", "gap", "spectral_weight", "intensity", "components"):
+        assert other[name].values == pytest.approx(usual[name].values, abs=1e-9), name
+    assert not np.allclose(usual["omega_error"], other["omega_error"])
 
 
 BESIDE_PCAT = {
