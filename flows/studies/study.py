@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import json
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
 
 
 _T = TypeVar("_T", bound=Table)
+_BIAS_TOO_LARGE = {
+    "device-bias": "the device's bias is too large to be estimated for some values, so their error "
+    "bars leave it out; lower solver.layers or the number of sites, or use a better device"
+}
 
 
 class Study(ABC, Generic[_T]):
@@ -122,7 +127,12 @@ class Study(ABC, Generic[_T]):
                 error=["statistical"]
             )
             is_known = xr.DataArray([row.knows_bias for row in rows], dims="point")
-            bias = spread.reindex_like(bias).where(is_known)
+            spread = spread.reindex_like(bias)
+            is_lost = (spread.isnull() & bias.notnull()).any(set(bias.dims) - {"point"})
+            for index in np.flatnonzero(is_lost.to_dataarray().any("variable") & is_known):
+                warnings = json.loads(result["warnings"].values[index])
+                result["warnings"].values[index] = json.dumps(warnings | _BIAS_TOO_LARGE)
+            bias = spread.where(is_known)
         joined = xr.concat(
             [errors, bias.assign_coords(error=np.array(["device"], dtype=object))], "error"
         )

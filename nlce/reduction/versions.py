@@ -15,6 +15,7 @@ from nlce.reduction.truncation import Habit, rms
 from nlce.subspace import Solution, Subspace
 
 _MARGIN = 1.2
+_WITHIN_ONE_DEVIATION = 0.683
 _T = TypeVar("_T")
 # The simulated solutions of the clusters, and any measured ones.
 Solutions = tuple[Mapping[Cluster, Solution], Mapping[Cluster, Solution]]
@@ -35,6 +36,18 @@ def poles_of(solution: Solution) -> Parts[Poles]:
 
 def subspaces_of(solution: Solution) -> Parts[Subspace]:
     return Parts(solution.subspace, solution.refined, solution.replicas)
+
+
+def spread(copies: Array, value: Array) -> Array:
+    """The distance from a value within which 68% of its copies[copy, ...] lie.
+
+    For a normal distribution that is the standard deviation. But a copy that strays very far can
+    give a band of any energy, or none, and must not decide the error alone. If a third of the
+    copies are NaN, so is the spread.
+    """
+    distances = np.sort(np.abs(copies - value), axis=0)  # NaN comes last
+    result: Array = distances[int(_WITHIN_ONE_DEVIATION * len(copies))]
+    return result
 
 
 class Versions(Generic[_T]):
@@ -116,9 +129,7 @@ class Versions(Generic[_T]):
         change = np.abs(values[self.compared[0]] - values[self.compared[1]])
         # A change can vanish at one place by accident, so half of the typical one is kept there.
         found.solver[...] = _MARGIN * np.hypot(change, rms(np.nan_to_num(change)) / 2)
-        found.statistical[...] = (
-            np.std(values[self.replicas], axis=0, ddof=1) if self.replicas else 0
-        )
+        found.statistical[...] = spread(values[self.replicas], found.value) if self.replicas else 0
         has_room = self.expansion.scheme.max_sites >= self.expansion.least_sites
         if self.milestones and has_room:
             series = [values[number] for number in self.milestones]

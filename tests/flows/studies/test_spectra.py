@@ -12,6 +12,7 @@ import xarray as xr
 from nlce.errors import InputError
 from nlce.poles import Response
 from nlce.reduction.green.limit import add_green
+from nlce.reduction.truncation import rms
 from nlce_flow import run_campaign
 from tests.flows.studies.magnet_support import codes, error
 from tests.magnets import KNOWN, ORDERED, bond, ladder, xxz
@@ -103,6 +104,23 @@ def test_a_device_measures_the_spectrum(insert):
         assert 0 < noise.max() < 0.15 * exact[name].max()
         assert (abs(measured[name] - exact[name]) < 4 * noise + bias + 1e-3).all()
         assert abs(measured[name] - exact[name]).max() > 1e-5
+
+
+def on_device(model, sites, backend):
+    """The measured result, and how far its ω lies from that by the exact solver."""
+    device = {"backend": backend, "mode": "batch", "qpu_seconds": 300}
+    measured = green(model, sites, solver={}, spectrum=GRID, device=device)
+    return measured, np.abs(measured["omega"] - green(model, sites, spectrum=GRID)["omega"]).values
+
+
+@pytest.mark.slow
+def test_a_bias_that_loses_the_band_in_some_copies_is_still_in_the_error(monkeypatch):
+    measured, miss = on_device(ladder(0.15), 6, "fake_fez")
+    assert rms(miss) < rms(measured["omega_error"].sel(error="device").values) < 5 * rms(miss)
+    assert "too large" not in measured["warnings"].item()
+    monkeypatch.setattr("nlce.reduction.versions._WITHIN_ONE_DEVIATION", 0.99)
+    measured, _ = on_device(ladder(0.15), 6, "fake_fez")
+    assert "too large to be estimated" in measured["warnings"].item()
 
 
 def test_a_measured_value_owes_nothing_to_the_simulation_of_its_circuit(monkeypatch):
