@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from nlce.arrays import Array, Reals
+from nlce.errors import SolverError
 from nlce.models.pauli import Hamiltonian, Pauli
 from nlce.poles import LADDER, Poles, Response
 from nlce.subspace import Solution, Subspace
@@ -28,6 +29,8 @@ from quantum.training.response import ClusterTangent
 
 # A measured direction counts if its squared length is this many times the noise of the norm.
 _CLEAR_OF_NOISE = 8
+# The directions that do not count may hold this much weight, times 2S. A spin flip holds 2 of it.
+_MOST_LOST = 0.7
 _MOST_REPLICAS = 48
 # In sharing out shots, a state that no spin makes by itself counts for this much.
 _MINOR = 0.3
@@ -141,6 +144,21 @@ class ResponseSubject:
             np.ones((1, 1)), matrices["hamiltonian"][:1, :1].real, np.eye(1), None, moments
         )
 
+    def _refuse_lost_particles(self, norm: Array, poles: Poles) -> None:
+        """Raise a SolverError if the poles lack much of the spins' weight: G then has no inverse."""
+        probes, amplitudes = (
+            each.reshape(len(each), math.prod(each.shape[1:]))
+            for each in (self.tangent.probes, poles.amplitudes)
+        )
+        lost = probes.conj().T @ norm @ probes - amplitudes.conj().T @ amplitudes
+        cluster = self.tangent.vqe.cluster
+        if np.linalg.eigvalsh(lost)[-1] > _MOST_LOST * max(cluster.spins):
+            raise SolverError(
+                f"the noise of the shots hides a particle of a cluster of {cluster.sites} sites, so "
+                "it has no Green's function. Raise device.shots or device.qpu_seconds, which adds "
+                "to the stored shots, or lower spectrum.support"
+            )
+
     def solution(self, stacks: Matrices, shots: Matrices) -> Solution:
         """The solution from stacks that hold the measured matrices, and then copies of them.
 
@@ -158,10 +176,12 @@ class ResponseSubject:
             noise = norm_noise(shots["norm"][: 1 + _MOST_REPLICAS, numbers][..., numbers])
             squares = np.linalg.eigvalsh(norm[block])
             counts.append(int((squares > _CLEAR_OF_NOISE * noise).sum()))
+        poles = self._poles(measured, counts)
+        self._refuse_lost_particles(norm, poles)
         experiment = self.experiment(zne=False)
         ideal = experiment.matrices(experiment.design @ experiment.ideal()[0][:, None])
         response = Response(
-            self._poles(measured, counts),
+            poles,
             self._poles({name: stack[0] for name, stack in ideal.items()}, counts),
             tuple(self._poles(copy, counts) for copy in copies),
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from nlce.errors import InputError
+from nlce.errors import InputError, SolverError
 from nlce.poles import Response
 from nlce.reduction.green.limit import add_green
 from nlce.reduction.truncation import rms
@@ -104,6 +104,13 @@ def test_a_device_measures_the_spectrum(insert):
         assert 0 < noise.max() < 0.15 * exact[name].max()
         assert (abs(measured[name] - exact[name]) < 4 * noise + bias + 1e-3).all()
         assert abs(measured[name] - exact[name]).max() > 1e-5
+
+
+def test_too_few_shots_for_a_particle_are_named_and_then_added_to():
+    case = {"model": chain(0.5, 0.1), "sites": 4, "solver": {}, "spectrum": GRID}
+    with pytest.raises(SolverError, match=r"hides a particle.*Raise device.shots"):
+        green(**case, device={"backend": "aer", "shots": 8000})
+    assert green(**case, device={"backend": "aer", "shots": 50_000})["omega"].notnull().all()
 
 
 def on_device(model, sites, backend):
