@@ -130,22 +130,47 @@ def cost(store):
 
 
 def device(store):
-    """Four sites on a simulated IBM device for 300 s, beside the same order by "ed"."""
-    settings = {"backend": "fake_kingston", "mode": "batch", "qpu_seconds": 300}
+    """Small clusters on simulated IBM devices for 300 s, beside the same order by "ed".
 
-    def row(name, model, support):
-        exact = green(store, model, 4)
-        point = green(store, model, 4, method="vqe", spectrum={"support": support}, device=settings)
-        error = total_error(point["omega_error"].drop_sel(error="truncation"))
-        miss = np.abs(point["omega"] - exact["omega"]).values
-        return [name, support, f"{miss.max():.1e}", f"{(miss / error).max():.2f}"]
+    The error `device` was fitted on fake_kingston, and the other backends are its test.
+    """
 
-    cases = {"Ladder, legs of 0.25": common.ladder(0.25)} | {
-        f"Chain, J = {J}, hl = {hl}": chain(J, hl) for J, hl in ((0.5, 0), (0.8, 0.3))
-    }
+    def rms(values):
+        return np.sqrt(np.mean(np.square(values)))
+
+    def row(name, model, sites, backend, support):
+        exact = green(store, model, sites)
+        settings = {"backend": backend, "mode": "batch", "qpu_seconds": 300}
+        point = green(
+            store, model, sites, method="vqe", spectrum={"support": support}, device=settings
+        )
+        cells = [name, sites, f"`{backend}`", support]
+        for quantity in ("omega", "intensity"):
+            error = total_error(point[f"{quantity}_error"].drop_sel(error="truncation"))
+            miss = (point[quantity] - exact[quantity]).values
+            cells += [f"{rms(miss):.1e}", f"{rms(miss) / rms(error):.2f}"]
+        return cells
+
+    def ladder(leg):
+        return f"Ladder, legs of {leg}", common.ladder(leg)
+
+    def ising(J, hl):
+        return f"Chain, J = {J}, hl = {hl}", chain(J, hl)
+
+    xyz = {"lattice": "chain", "exchange": [{"J": [0.4, 0.1, 0.2]}], "field": [0, 0, 1.5]}
+    fitted = [ladder(0.25), ising(0.5, 0), ising(0.8, 0.3)]
+    cases = [
+        *((*model, 4, "fake_kingston", support) for model in fitted for support in (2, 3)),
+        (*ladder(0.15), 6, "fake_fez", 2),
+        (*ladder(0.4), 4, "fake_torino", 2),
+        (*ising(0.3, 0.1), 4, "fake_fez", 3),
+        (*ising(0.3, 0), 5, "fake_torino", 3),
+        (*ising(0.4, 0), 4, "fake_brussels", 3),
+        ("XYZ chain in a field", xyz, 4, "fake_brussels", 2),
+    ]
+    errors = ["Error in ω", "Over the reported one", "Error in S", "Over the reported one"]
     common.table(
-        ["Model", "`support`", "Worst error in ω", "Over the reported one"],
-        (row(name, model, support) for name, model in cases.items() for support in (2, 3)),
+        ["Model", "Sites", "Backend", "`support`", *errors], (row(*case) for case in cases)
     )
 
 

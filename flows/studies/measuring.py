@@ -135,12 +135,19 @@ class Measuring:
                 f"measured on {backend}: the values hold the bias that the error `device` "
                 "estimates; device.noise_correction = true takes most of it off, without new shots"
             )
-        elif any(not isinstance(subject, ClusterSubject) for subject, _ in self._estimated()):
+        elif not all(_has_tested_bias(subject) for subject, _ in self._estimated()):
             row.warnings["device-bias"] = (
-                f"measured on {backend}: for a ring or a Green's function the bias can be several "
-                'times the error `device`; try the campaign on a "fake_*" backend and without '
-                "[device]"
+                f'measured on {backend}: for a ring, or with insert = "every", the bias can be '
+                'several times the error `device`; try the campaign on a "fake_*" backend and '
+                "without [device]"
             )
+
+
+def _has_tested_bias(subject: AnySubject) -> bool:
+    """Whether the error `device` has been fitted and tested on circuits like the subject's."""
+    if isinstance(subject, ResponseSubject):
+        return not subject.tangent.every_layer
+    return isinstance(subject, ClusterSubject)
 
 
 def series_of(study: Study[_T], index: int, source: Source, ledger: Ledger) -> Series | None:

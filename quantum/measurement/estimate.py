@@ -63,9 +63,10 @@ def doubts(qubits: int, seed: Sequence[int]) -> Reals:
     return result
 
 
-def doubted_shares(drawn: Reals, contrast: float) -> Reals:
+def doubted_shares(drawn: Reals, contrast: float, least_doubt: float) -> Reals:
     """The parts of a learnt damping that may be the true one, if the gates leave this contrast."""
-    result: Reals = 1 + _DOUBT * min(abs(1 - contrast), _MOST_DOUBT / _DOUBT) * drawn
+    doubt = _DOUBT * min(abs(1 - contrast), _MOST_DOUBT / _DOUBT)
+    result: Reals = 1 + max(doubt, least_doubt) * drawn
     return result
 
 
@@ -113,7 +114,8 @@ def estimate(
                 )
                 # Relaxation pulls a qubit one way, so an offset learnt along X is none along Y.
                 whole[0] = np.where(sheet.are_in_y[probe, :, None], plain[0], whole[0])
-                shares = doubted_shares(drawn, float(np.mean(whole[1, :, 0] / plain[1, :, 0])))
+                left = float(np.mean(whole[1, :, 0] / plain[1, :, 0]))
+                shares = doubted_shares(drawn, left, experiment.least_doubt)
                 biased = plain[..., :1] + shares * (whole - plain)[..., :1]
                 biased[1] = np.maximum(biased[1], _LEAST_DIFFERENCE / 4)
                 if correct_noise:

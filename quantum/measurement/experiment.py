@@ -96,10 +96,14 @@ class Experiment:
 
     With zero-noise extrapolation (`zne`), every probe also runs with tripled two-qubit gates. The
     straight line through the two means has 1.5·plain - 0.5·tripled at zero noise.
+
+    `least_doubt` is the part by which a learnt damping may be wrong even in a shallow circuit.
     """
 
-    def __init__(self, qubits: int, shapes: dict[str, Index], *, zne: bool = False) -> None:
-        self.qubits, self.shapes = qubits, shapes
+    def __init__(
+        self, qubits: int, shapes: dict[str, Index], *, zne: bool = False, least_doubt: float = 0.0
+    ) -> None:
+        self.qubits, self.shapes, self.least_doubt = qubits, shapes, least_doubt
         self._folds = {1: 1.5, 3: -0.5} if zne else {1: 1.0}
         self._probes: dict[Probe, dict[Observable, int]] = defaultdict(dict)
         self._columns = 0

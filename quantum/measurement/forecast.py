@@ -28,7 +28,8 @@ def forecast_shifts(
     `contrasts` is what the gates, and what the readout, leave of a reading, as [probe, qubit].
     """
     experiment, (gates, readout) = sheet.experiment, contrasts
-    doubted = doubted_shares(doubts(experiment.qubits, [seed]), float(gates.mean()))
+    drawn = doubts(experiment.qubits, [seed])
+    doubted = doubted_shares(drawn, float(gates.mean()), experiment.least_doubt)
     shares = np.hstack([np.zeros((experiment.qubits, 1)), doubted - settings.corrects_noise])
     z = readings(np.arange(1 << experiment.qubits), experiment.qubits)
     means = np.zeros((experiment.design.shape[1], shares.shape[1]))

@@ -21,7 +21,7 @@ from nlce.models.pauli import Hamiltonian, Pauli
 from nlce.poles import LADDER, Poles, Response
 from nlce.subspace import Solution, Subspace
 from quantum.measurement.cluster import ClusterSubject
-from quantum.measurement.experiment import Experiment, Form, Matrices, Product, scaled
+from quantum.measurement.experiment import Experiment, Form, Index, Matrices, Product, scaled
 from quantum.measurement.inserted import Inserted, norm_noise
 from quantum.simulators.insertions import permuted
 from quantum.training.costs import Cost
@@ -32,6 +32,10 @@ _CLEAR_OF_NOISE = 8
 # The directions that do not count may hold this much weight, times 2S. A spin flip holds 2 of it.
 _MOST_LOST = 0.7
 _MOST_REPLICAS = 48
+# A gate's error strikes two qubits at once, and a word that holds both is damped only once, where
+# the correction counts it twice. Products of inserted words are long, so their damping is in doubt
+# by this part however shallow the circuit is. The part is fitted on fake_kingston.
+_LEAST_DOUBT = 0.4
 # In sharing out shots, a state that no spin makes by itself counts for this much.
 _MINOR = 0.3
 # A sum of words with complex coefficients.
@@ -63,9 +67,8 @@ class ResponseSubject:
             return self._inserted.experiment(self.angles, zne=zne)
         inserted, elements = self._inserted, self._elements
         shape = (len(inserted.insertions),) * 2
-        experiment = Experiment(
-            inserted.circuit.sites, {"hamiltonian": shape, "norm": shape}, zne=zne
-        )
+        shapes: dict[str, Index] = {"hamiltonian": shape, "norm": shape}
+        experiment = Experiment(inserted.circuit.sites, shapes, zne=zne, least_doubt=_LEAST_DOUBT)
         steps = inserted.steps(self.angles, [])
         means = {
             word: experiment.measure(steps, basis, (Product(1.0, word.sites),))
@@ -145,7 +148,7 @@ class ResponseSubject:
         )
 
     def _refuse_lost_particles(self, norm: Array, poles: Poles) -> None:
-        """Raise a SolverError if the poles lack much of the spins' weight: G then has no inverse."""
+        """Refuse poles that lack much of the spins' weight, since their G has no inverse."""
         probes, amplitudes = (
             each.reshape(len(each), math.prod(each.shape[1:]))
             for each in (self.tangent.probes, poles.amplitudes)
@@ -154,9 +157,9 @@ class ResponseSubject:
         cluster = self.tangent.vqe.cluster
         if np.linalg.eigvalsh(lost)[-1] > _MOST_LOST * max(cluster.spins):
             raise SolverError(
-                f"the noise of the shots hides a particle of a cluster of {cluster.sites} sites, so "
-                "it has no Green's function. Raise device.shots or device.qpu_seconds, which adds "
-                "to the stored shots, or lower spectrum.support"
+                f"the noise of the shots hides a particle of a cluster of {cluster.sites} sites, "
+                "so it has no Green's function. Raise device.shots or device.qpu_seconds, which "
+                "adds to the stored shots, or lower spectrum.support"
             )
 
     def solution(self, stacks: Matrices, shots: Matrices) -> Solution:

@@ -121,10 +121,16 @@ def on_device(model, sites, backend):
 
 
 @pytest.mark.slow
+def test_the_bias_of_a_shallow_circuit_is_within_its_error():
+    measured, miss = on_device(ladder(0.25), 4, "fake_kingston")
+    assert rms(miss) < rms(measured["omega_error"].sel(error="device").values) < 3 * rms(miss)
+
+
+@pytest.mark.slow
 def test_a_bias_that_loses_the_band_in_some_copies_is_still_in_the_error(monkeypatch):
     measured, miss = on_device(ladder(0.15), 6, "fake_fez")
     assert rms(miss) < rms(measured["omega_error"].sel(error="device").values) < 5 * rms(miss)
-    assert "too large" not in measured["warnings"].item()
+    assert "device-bias" not in codes(measured)
     monkeypatch.setattr("nlce.reduction.versions._WITHIN_ONE_DEVIATION", 0.99)
     measured, _ = on_device(ladder(0.15), 6, "fake_fez")
     assert "too large to be estimated" in measured["warnings"].item()
