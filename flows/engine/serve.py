@@ -85,26 +85,6 @@ def _looked_after(host: str, port: int) -> Iterator[str]:
             yield address
 
 
-async def _start_runs_until_interrupted(deployment: Any) -> None:
-    """Have Prefect's runner start each run that falls due, as a process, until Ctrl-C or SIGTERM.
-
-    On Ctrl-C the runner would kill a run at once, which leaves its device session open. On SIGTERM
-    it gives the run time to end. So we turn the first signal into the second.
-    """
-    import prefect
-
-    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # a background job ignores Ctrl-C
-        loop = asyncio.get_running_loop()
-        loop.add_signal_handler(signal.SIGINT, signal.raise_signal, signal.SIGTERM)
-    # The terminal sends Ctrl-C to the run's process too, which prints a traceback if it is loading
-    # or exiting just then. It inherits this thread's block, and our other threads take the signal.
-    blocked_before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        await prefect.aserve(deployment, name="nlce", limit=1, print_starting_message=False)
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, blocked_before)
-
-
 def show_ui(listen: tuple[str, int], announce: Callable[[str, bool], None]) -> None:
     """Tell `announce` the UI's address and whether the server is ours. If so, keep it running."""
     check_port(*listen)
@@ -138,6 +118,7 @@ def serve(
     check_port(*listen)
     from flows.engine.prefect_flows import campaign_flow
     from flows.engine.preparation import prepare_run
+    from flows.engine.runner import start_runs_until_interrupted
     from flows.engine.watch import SERVED_BY
 
     schedule, run = _schedule(*when), prepare_run(file, **places, overrides=overrides)
@@ -159,7 +140,6 @@ def serve(
         with quick_client() as client:
             _drop_missed_runs(client, deployment_id)
         announce(address)
-        # At a second signal, the runner exits as if all were well.
-        with repeating(_Reporter(deployment_id), 2), contextlib.suppress(SystemExit):
-            asyncio.run(_start_runs_until_interrupted(deployment))
+        with repeating(_Reporter(deployment_id), 2):
+            asyncio.run(start_runs_until_interrupted(deployment))
     raise KeyboardInterrupt

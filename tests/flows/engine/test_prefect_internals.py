@@ -12,7 +12,16 @@ import pytest
 from flows.engine import prefect_internals
 from tests.support import ROOT
 
-PUBLIC = {"artifacts", "cache_policies", "events", "runtime", "schedules", "settings", "states"}
+PUBLIC = {
+    "artifacts",
+    "cache_policies",
+    "events",
+    "runner",
+    "runtime",
+    "schedules",
+    "settings",
+    "states",
+}
 
 
 def test_send_queued_logs_and_events():

@@ -69,12 +69,17 @@ def test_a_schedule_picks_up_edits_survives_a_broken_file_and_alerts(api, alerts
         until(lambda wanted=wanted: any(re.match(wanted, text) for text in alerts), 60)
 
 
-def test_ctrl_c_while_a_run_loads_leaves_no_traceback_and_no_open_run(api):
-    with served(campaign("loading"), api.env) as serve:
-        serve.until(lambda: serve.child("prefect.engine"))
+@pytest.mark.parametrize("moment", ["submitted", "loading"])
+def test_ctrl_c_as_a_run_starts_stops_it_without_a_traceback(api, moment):
+    with served(campaign(moment), api.env) as serve:
+        if moment == "loading":
+            serve.until(lambda: serve.child("prefect.engine"))
+        else:  # the process follows within a tenth of a second, so this must not pause
+            while not started_runs(api, moment):
+                assert not serve.has_ended(), serve.stderr
         serve.send(signal.SIGINT)
         serve.finish(130)
-    [run] = started_runs(api, "loading")
+    [run] = started_runs(api, moment)
     assert run["state_type"] in ("CANCELLED", "CRASHED")
 
 
