@@ -71,12 +71,9 @@ def test_a_schedule_picks_up_edits_survives_a_broken_file_and_alerts(api, alerts
 
 @pytest.mark.parametrize("moment", ["submitted", "loading"])
 def test_ctrl_c_as_a_run_starts_stops_it_without_a_traceback(api, moment):
-    with served(campaign(moment), api.env) as serve:
-        if moment == "loading":
-            serve.until(lambda: serve.child("prefect.engine"))
-        else:  # the process follows within a tenth of a second, so this must not pause
-            while not started_runs(api, moment):
-                assert not serve.has_ended(), serve.stderr
+    late = faults({"run": "late"}) if moment == "submitted" else {}
+    with served(campaign(moment), api.env | late) as serve:
+        serve.until(lambda: Path("late").exists() or serve.child("prefect.engine"))
         serve.send(signal.SIGINT)
         serve.finish(130)
     [run] = started_runs(api, moment)

@@ -4,6 +4,7 @@ The fault "hold" waits in mid-training until the file hold.pid is removed. That 
 FAULTS_FOLDER, or else where the worker runs.
 """
 
+import asyncio
 import json
 import os
 import signal
@@ -42,7 +43,28 @@ def install(faults, folder):
     execute._solve = solve_badly
 
 
-if "flows.engine.worker" in sys.orig_argv and "start" in json.loads(os.environ["FAULTS"]):
+def start_runs_late(mark):
+    """Has `nlce serve` start a run's process only once it has been told to stop."""
+    from prefect.runner import Runner
+    from prefect.runner._starter_engine import EngineCommandStarter
+
+    start, stop, has_stopped = EngineCommandStarter.start, Runner.astop, asyncio.Event()
+
+    async def start_late(*arguments, **options):
+        mark.touch()
+        await has_stopped.wait()
+        await start(*arguments, **options)
+
+    async def stop_and_tell(runner):
+        await stop(runner)
+        has_stopped.set()
+
+    EngineCommandStarter.start, Runner.astop = start_late, stop_and_tell
+
+
+if "serve" in sys.orig_argv and "run" in json.loads(os.environ["FAULTS"]):
+    start_runs_late(Path("late").resolve())
+elif "flows.engine.worker" in sys.orig_argv and "start" in json.loads(os.environ["FAULTS"]):
     os.register_at_fork(after_in_child=lambda: os.kill(os.getpid(), signal.SIGKILL))
 elif "flows.engine.worker" in sys.orig_argv:
     install(json.loads(os.environ["FAULTS"]), Path(os.environ.get("FAULTS_FOLDER", ".")).resolve())
