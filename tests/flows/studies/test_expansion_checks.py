@@ -186,13 +186,20 @@ def test_the_iteration_limit_is_named(kind):
 def test_a_tolerance_covers_the_spectral_weight():
     model = {"lattice": "chain", "J": 0.5}
     exact = expand(model, 10)["spectral_weight"]
-    bounded, loose = (
-        expand(model, 10, {"tolerance": 1e-3, "seed": 1, "bound_weight": bound})
-        for bound in (True, False)
-    )
+    bounded = expand(model, 10, {"tolerance": 1e-3, "seed": 1})
     errors = bounded["spectral_weight_error"].sel(error="solver")
     assert (abs(bounded["spectral_weight"] - exact) <= errors).all()
-    assert errors.max() <= 1e-3 < abs(loose["spectral_weight"] - exact).max()
+    assert errors.max() <= 1e-3
+
+
+def test_a_tolerance_on_omega_alone_leaves_the_weight_far_off():
+    model, solver = {"lattice": "chain", "J": 0.3}, {"tolerance": 1e-3, "layers": 1}
+    exact = expand(model, 6)["spectral_weight"]
+    bounded, loose = (
+        abs(expand(model, 6, solver | {"bound_weight": bound})["spectral_weight"] - exact).max()
+        for bound in (True, False)
+    )
+    assert bounded < 1e-3 and loose > 1e-2
 
 
 @pytest.mark.slow
