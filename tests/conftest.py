@@ -1,7 +1,10 @@
 """Every test runs in a folder and a Prefect home of its own, on loopback, with telemetry off."""
 
 import os
+import random
 import tempfile
+import types
+import uuid
 
 import pytest
 
@@ -34,6 +37,10 @@ def service(tmp_path, monkeypatch):
     (home := tmp_path / "home").mkdir()
     # Qiskit has looked up the home folder on import.
     monkeypatch.setattr(management, "_DEFAULT_ACCOUNT_CONFIG_JSON_FILE", str(home / "ibm.json"))
+    # It draws a job's shots from its tag, and that holds the store's id, so the ids get a seed.
+    ids = random.Random(0)
+    seeded = types.SimpleNamespace(uuid4=lambda: uuid.UUID(int=ids.getrandbits(128)))
+    monkeypatch.setattr("storage.store.uuid", seeded)
     with RuntimeService() as service:
         for name, value in service.environment(home).items():
             monkeypatch.setenv(name, value)

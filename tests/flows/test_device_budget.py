@@ -1,5 +1,6 @@
 """Seconds of QPU time against the stand-in, which bills and limits jobs by IBM's rules."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -183,12 +184,13 @@ def test_a_count_of_jobs_that_is_ahead_of_their_list_ends_the_paging(service):
 
 def test_copies_come_back_each_with_its_own_counts(service):
     case = {"model": MODEL | {"hl": 0.1}, "cluster": {"cells": [2]}}
-    errors = []
-    for copies in (1, 2):
-        result = solve(f"store-{copies}", **tables(case, copies=copies, qpu_seconds=25))
-        errors.append(result.excitations_error.sel(error="statistical").values)
-        assert (abs(result.excitations - solve(**case).excitations) < 4 * errors[-1]).all()
-    assert np.mean(errors[0] / errors[1]) == pytest.approx(np.sqrt(2), rel=0.15)
+    errors = {1: [], 2: []}
+    # An error is itself estimated from the shots, and scatters by a tenth, so each is taken often.
+    for copies, repeat in itertools.product(errors, range(8)):
+        result = solve(f"store-{copies}-{repeat}", **tables(case, copies=copies, qpu_seconds=25))
+        errors[copies].append(error := result.excitations_error.sel(error="statistical").values)
+        assert (abs(result.excitations - solve(**case).excitations) < 4 * error).all()
+    assert np.mean(errors[1]) / np.mean(errors[2]) == pytest.approx(np.sqrt(2), rel=0.15)
     assert "The calibration of ibm_loopback is from 20" in result.attrs["notes"]
 
 
